@@ -1,0 +1,1 @@
+"""Everything that solves or emits a compiled model."""

@@ -1,0 +1,1 @@
+"""Syntax trees to the IR, and the passes over it."""

@@ -1,0 +1,144 @@
+"""Facts about a problem that several passes need: what is random, and which way each column is pushed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hesc.compiler.arrays import Affine, Bools, Floats, Ints
+from hesc.compiler.ir import NATURE, UPPER, Definition, Maximum, Piecewise, Problem, Product, Risk
+
+
+def mentions(expression: Affine, columns: Bools) -> Bools:
+    """For each element, whether it mentions any column of the mask."""
+    found: Bools = abs(expression.matrix) @ columns[: expression.matrix.shape[1]].astype(float) > 0
+    return found
+
+
+def level_expressions(problem: Problem, level: int) -> list[Affine]:
+    """All that a level's objective, constraints, conditions and definitions are made of."""
+    found = [problem.levels[level].objective]
+    found += [constraint.body for constraint in problem.constraints if constraint.level == level]
+    found += [a for each in problem.conditions if each.level == level for a in each.arguments]
+    found += [a for d in problem.definitions if (problem.owner[d.target] == level).any() for a in d.arguments]
+    return found
+
+
+def random_columns(problem: Problem) -> Bools:
+    """The columns that differ from sample to sample.
+
+    They are the random variables, all of a lower level that mentions one, and the upper-level columns
+    that are defined from those or that a pass has tied to them.
+    """
+    random: Bools = problem.owner == NATURE
+    for variable in problem.variables:
+        random[variable.columns] |= variable.per_sample
+    _spread_through_definitions(problem, random)
+    for level in problem.lower_levels:
+        if any(random[e.matrix.indices].any() for e in level_expressions(problem, level)):
+            random[problem.owner == level] = True
+            random[problem.levels[level].value] = True
+    _spread_through_definitions(problem, random)
+    return random
+
+
+def _spread_through_definitions(problem: Problem, random: Bools) -> None:
+    for definition in problem.definitions:
+        if not isinstance(definition, Risk):
+            for argument in definition.arguments:
+                random[definition.target] |= mentions(argument, random)
+
+
+@dataclass(frozen=True)
+class Pressure:
+    """For each column, whether some objective or constraint gains from its falling, or its rising.
+
+    A defined column that is never pushed up may be replaced by anything at least as large as its definition.
+    """
+
+    down: Bools
+    up: Bools
+
+    def push(self, expression: Affine, down: Bools | bool, up: Bools | bool) -> None:
+        matrix = expression.matrix
+        counts, positive = np.diff(matrix.indptr), matrix.data > 0
+        falls = np.repeat(np.broadcast_to(down, expression.size), counts)
+        rises = np.repeat(np.broadcast_to(up, expression.size), counts)
+        self.down[matrix.indices[np.where(positive, falls, rises)]] = True
+        self.up[matrix.indices[np.where(positive, rises, falls)]] = True
+
+    def side(self, risk: Risk) -> float:
+        """1 where the large values of a risk's loss hurt, and -1 where the small ones do."""
+        two_sided = risk.measure in ("expectation", "worst")
+        return -1.0 if two_sided and self.up[risk.target].all() and not self.down[risk.target].any() else 1.0
+
+
+def pressure_on(problem: Problem) -> Pressure:
+    """Follow every objective and constraint of every level back through the definitions."""
+    pressure = Pressure(np.zeros(problem.width, bool), np.zeros(problem.width, bool))
+    for level in problem.levels:
+        pressure.push(level.objective, not level.maximize, level.maximize)
+    for constraint in problem.constraints:
+        pressure.push(constraint.body, constraint.relation != ">=", constraint.relation != "<=")
+    for condition in problem.conditions:
+        for argument in condition.arguments:
+            pressure.push(argument, True, False)
+    for definition in reversed(problem.definitions):
+        _push_through(definition, pressure)
+    return pressure
+
+
+def _push_through(definition: Definition, pressure: Pressure) -> None:
+    down, up = pressure.down[definition.target], pressure.up[definition.target]
+    match definition:
+        case Maximum():
+            for argument in definition.arguments:
+                pressure.push(argument, down, up)
+        case Product():
+            for argument in definition.arguments:
+                pressure.push(argument, down | up, down | up)
+        case Piecewise():
+            # The argument must stay between the end points, whatever becomes of the result.
+            pressure.push(definition.argument, True, True)
+        case Risk():
+            if definition.measure == "probability":
+                pressure.push(definition.loss, True, False)
+            else:
+                pressure.push(definition.loss, bool(down[0] or not up[0]), bool(up[0]))
+            if definition.lipschitz is not None:
+                pressure.push(definition.lipschitz, True, False)
+
+
+def levels_read(problem: Problem, expression: Affine) -> list[int]:
+    """The lower levels whose value or decisions an upper-level expression depends on."""
+    used = dependencies(problem, expression)
+    return [
+        level
+        for level in problem.lower_levels
+        if used[problem.levels[level].value] or used[problem.owner == level].any()
+    ]
+
+
+def dependencies(problem: Problem, expression: Affine) -> Bools:
+    """The columns that an expression mentions, also through upper-level definitions other than risks."""
+    used = np.zeros(problem.width, bool)
+    used[expression.matrix.indices] = True
+    for definition in reversed(problem.definitions):
+        needed: Ints = np.flatnonzero(used[definition.target] & (problem.owner[definition.target] == UPPER))
+        if len(needed) and not isinstance(definition, Risk):
+            for argument in definition.arguments:
+                used[argument.matrix[needed].indices] = True
+    return used
+
+
+def evaluate_definitions(problem: Problem, points: Floats) -> None:
+    """Set, in each row of `points`, the target of every definition but the risks to its exact value."""
+    for definition in problem.definitions:
+        match definition:
+            case Product():
+                points[:, definition.target] = definition.left.at(points) * definition.right.at(points)
+            case Maximum():
+                points[:, definition.target] = np.max([a.at(points) for a in definition.arguments], axis=0)
+            case Piecewise():
+                at = definition.argument.at(points)
+                for i, column in enumerate(definition.target):
+                    points[:, column] = np.interp(at[:, i], definition.xs[i], definition.ys[i])

@@ -1,0 +1,327 @@
+"""The IR: a whole model as sparse arrays over one space of columns.
+
+Every scalar unknown is a column: decisions of all levels, random variables, each lower level's optimal
+value, and the result of each non-linear operation. Everything else is affine in the columns. A lower
+level stands here once, however many samples it will run on. Passes append columns and never renumber
+them, so a point of a later problem begins with a point of the earlier one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hesc.compiler.arrays import Affine, Axes, Axis, Bools, Floats, Ints, label
+from hesc.dsl.diagnostics import Origin
+
+UPPER = 0
+"""The index of the upper level. Lower levels follow it."""
+NATURE = -1
+"""The owner of the random variables."""
+
+Role: TypeAlias = Literal["decision", "random", "value", "defined", "auxiliary"]
+"""`value` is a lower level's optimum, `defined` a definition's target, `auxiliary` a pass's own."""
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """A named array of columns, in row-major order. Each column is in exactly one.
+
+    Names are paths as the upper level writes them: `line`, `pv.capacity`, `dispatch.battery.charge`.
+    The indices of instances and of levels become leading axes. A defined array is named by its source text.
+    """
+
+    name: str
+    axes: Axes
+    columns: Ints
+    role: Role
+    origin: Origin
+    per_sample: bool = False
+    """Set by a pass on upper-level columns, its own or once defined, that differ from sample to sample."""
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """`body <= 0`, `body >= 0` or `body == 0`, where the body is the left side less the right.
+
+    `name` is the label's path, such as `risk` or `dispatch.battery.dynamics`; it is made up where there
+    is no label. Several constraints may share one: the two halves of a chain, say.
+    """
+
+    name: str
+    level: int
+    body: Affine
+    relation: Literal["<=", ">=", "=="]
+    origin: Origin
+    labelled: bool = False
+
+    @property
+    def limits(self) -> tuple[Floats, Floats]:
+        """The range allowed to `body.matrix @ columns`."""
+        side, endless = -self.body.constant, np.full(self.body.size, np.inf)
+        return -endless if self.relation == "<=" else side, endless if self.relation == ">=" else side
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    """`target = left * right`.
+
+    Where `scales_design` holds, `left` has only random columns and `right` only upper-level columns that
+    are not random: the product is linear once a sample is known, and is never linearised. Otherwise `left`
+    takes whole values only (integer columns, whole coefficients and constant).
+    """
+
+    target: Ints
+    left: Affine
+    right: Affine
+    origin: Origin
+    scales_design: bool = False
+
+    @property
+    def arguments(self) -> tuple[Affine, ...]:
+        return self.left, self.right
+
+
+@dataclass(frozen=True, eq=False)
+class Maximum:
+    """`target = max(arguments)`, element by element. `min` and `abs` are written with it."""
+
+    target: Ints
+    arguments: tuple[Affine, ...]
+    origin: Origin
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """`target` interpolates the points `(xs, ys)` at `argument`, which must lie between the end points.
+
+    `xs` and `ys` have a row for each element, and `xs` rises strictly. `tolerance` is the greatest
+    error where the points approximate a `func`, and None where the modeller gave them.
+    """
+
+    target: Ints
+    argument: Affine
+    xs: Floats
+    ys: Floats
+    origin: Origin
+    tolerance: float | None = None
+
+    @property
+    def arguments(self) -> tuple[Affine, ...]:
+        return (self.argument,)
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """An empirical distribution: `values[n, k]` is sample n of the random column `columns[k]`."""
+
+    name: str
+    columns: Ints
+    values: Floats
+    probability: Floats
+
+    def __len__(self) -> int:
+        return len(self.probability)
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """A set of distributions. Sets around the same samples share one `Samples`; only a box has none."""
+
+    name: str
+    kind: Literal["samples", "wasserstein", "kl", "box"]
+    samples: Samples | None
+    origin: Origin
+    radius: float = 0.0
+    support: Literal["box", "samples", "hull"] = "box"
+
+
+Measure: TypeAlias = Literal["expectation", "worst", "cvar", "value_at_risk", "shortfall", "probability"]
+
+
+@dataclass(frozen=True, eq=False)
+class Risk:
+    """`target`, one upper-level column, is a measure of `loss` at its worst over a set of distributions.
+
+    `loss` has one element, except for `probability`, whose event is that all its elements are at most
+    zero and that the level `feasible`, if there is one, has a feasible point. `pain` has the rows
+    (slope, intercept). `lipschitz` is the modeller's constant, an expression in upper-level columns.
+    """
+
+    target: Ints
+    measure: Measure
+    loss: Affine
+    over: Uncertainty
+    origin: Origin
+    level: float = 0.0
+    allowed: float = 0.0
+    pain: tuple[tuple[float, float], ...] = ((1.0, 0.0), (0.0, 0.0))
+    lipschitz: Affine | None = None
+    feasible: int | None = None
+
+    @property
+    def arguments(self) -> tuple[Affine, ...]:
+        return (self.loss,) if self.lipschitz is None else (self.loss, self.lipschitz)
+
+
+Definition: TypeAlias = Product | Maximum | Piecewise | Risk
+"""Its target belongs to the level that wrote it, or to the upper level if it is a function of sizes alone."""
+
+
+@dataclass(frozen=True, eq=False)
+class Implication:
+    """`body <= 0` wherever `condition`, which is 0 or 1, is 1."""
+
+    name: str
+    level: int
+    condition: Affine
+    body: Affine
+    origin: Origin
+
+    @property
+    def arguments(self) -> tuple[Affine, ...]:
+        return self.condition, self.body
+
+
+@dataclass(frozen=True, eq=False)
+class Exclusive:
+    """In each element, at most one of `first` and `second` is above zero."""
+
+    name: str
+    level: int
+    first: Affine
+    second: Affine
+    origin: Origin
+
+    @property
+    def arguments(self) -> tuple[Affine, ...]:
+        return self.first, self.second
+
+
+Condition: TypeAlias = Implication | Exclusive
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """A level. Each member of an indexed lower level is one, named like `site[2]`.
+
+    `value` is the column, owned by the upper level, that stands for a lower level's optimum.
+    """
+
+    name: str
+    objective: Affine
+    maximize: bool
+    origin: Origin
+    value: int | None = None
+
+    @property
+    def sign(self) -> float:
+        """The factor that turns the objective into one to minimise."""
+        return -1.0 if self.maximize else 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Expression:
+    """A `let` or an account, under its path, to be reported with the result."""
+
+    name: str
+    body: Affine
+    origin: Origin
+    kind: Literal["let", "account"] = "let"
+    contributions: tuple[tuple[str, Affine], ...] = ()
+    """For an account: what each instance or level adds, over the account's axes. They sum to `body`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Time:
+    """The time axis. `weights` has an entry for each period, or one entry where there are no periods."""
+
+    axis: Axis
+    step: float
+    periods: Axis | None
+    weights: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    """The value that a top-level parameter took, shaped by its axes."""
+
+    axes: Axes
+    values: NDArray[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class AgentEntry:
+    """A line `key = value` or `key name = value` of an agent block. Numbers are constant expressions."""
+
+    key: str
+    name: str | None
+    value: Affine | str | bool | Uncertainty | Level
+    origin: Origin
+
+
+@dataclass(frozen=True, eq=False)
+class Agent:
+    name: str
+    entries: tuple[AgentEntry, ...]
+    origin: Origin
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A model. `lower`, `upper`, `integer` and `owner` have an entry for each column.
+
+    The bounds are the constant ones; a bound that is an expression is a constraint. A definition's
+    arguments mention only the targets of earlier definitions.
+    """
+
+    lower: Floats
+    upper: Floats
+    integer: Bools
+    owner: Ints
+    variables: tuple[Variable, ...]
+    levels: tuple[Level, ...]
+    constraints: tuple[Constraint, ...]
+    definitions: tuple[Definition, ...] = ()
+    conditions: tuple[Condition, ...] = ()
+    expressions: tuple[Expression, ...] = ()
+    uncertainties: tuple[Uncertainty, ...] = ()
+    time: Time | None = None
+    parameters: Mapping[str, Parameter] = field(default_factory=dict)
+    agents: tuple[Agent, ...] = ()
+
+    @property
+    def width(self) -> int:
+        return len(self.owner)
+
+    @property
+    def lower_levels(self) -> range:
+        return range(UPPER + 1, len(self.levels))
+
+    @property
+    def risks(self) -> tuple[Risk, ...]:
+        return tuple(definition for definition in self.definitions if isinstance(definition, Risk))
+
+    def variable_of(self, column: int) -> Variable:
+        return self.variables[int(self._places[0][column])]
+
+    def name_of(self, column: int) -> str:
+        variable = self.variable_of(column)
+        return label(variable.name, variable.axes, int(self._places[1][column]))
+
+    def has_role(self, *roles: Role) -> Bools:
+        """A mask of the columns with any of these roles."""
+        return np.array([variable.role in roles for variable in self.variables], bool)[self._places[0]]
+
+    @cached_property
+    def _places(self) -> tuple[Ints, Ints]:
+        variable, position = np.zeros((2, self.width), np.int64)
+        for number, each in enumerate(self.variables):
+            variable[each.columns] = number
+            position[each.columns] = np.arange(len(each.columns))
+        return variable, position

@@ -1,0 +1,106 @@
+"""Places in source text, and errors that point at them."""
+
+import difflib
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hesc.errors import HescError
+
+_EXCERPT_WIDTH = 160
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A model's text. `path` is None for text that came from no file."""
+
+    name: str
+    text: str = field(repr=False)
+    path: Path | None = None
+
+
+@dataclass(frozen=True)
+class Span:
+    """The characters `start:end` of a source."""
+
+    source: Source
+    start: int
+    end: int
+
+    @property
+    def line(self) -> int:
+        return self.source.text.count("\n", 0, self.start) + 1
+
+    @property
+    def column(self) -> int:
+        return self.start - self.source.text.rfind("\n", 0, self.start)
+
+    @property
+    def text(self) -> str:
+        return self.source.text[self.start : self.end]
+
+    def excerpt(self) -> str:
+        """The first line of the span, with carets beneath it."""
+        text = self.source.text
+        first = max(self.start - self.column + 1, self.start - _EXCERPT_WIDTH)
+        newline = text.find("\n", self.start)
+        last = min(len(text) if newline < 0 else newline, self.start + _EXCERPT_WIDTH)
+        shown = "".join(c if c.isprintable() else " " for c in text[first:last])
+        indent = _display_width(shown[: self.start - first])
+        carets = max(1, _display_width(shown[self.start - first : self.end - first]))
+        return f"  {shown.rstrip()}\n  {' ' * indent}{'^' * carets}"
+
+    def __str__(self) -> str:
+        return f"{self.source.name}:{self.line}:{self.column}"
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where something was written, and the device instances that led there, outermost first."""
+
+    span: Span
+    instances: tuple[tuple[str, Span], ...] = ()
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    message: str
+    origin: Origin | None = None
+    hint: str = ""
+
+    def __str__(self) -> str:
+        if self.origin is None:
+            lines = [f"error: {self.message}"]
+        else:
+            lines = [f"{self.origin.span}: error: {self.message}", self.origin.span.excerpt()]
+            lines += [f"  in {name}, at {span}" for name, span in reversed(self.origin.instances)]
+        if self.hint:
+            lines.append(f"  help: {self.hint}")
+        return "\n".join(lines)
+
+
+class ModelError(HescError):
+    """All the errors found in one run over a model."""
+
+    def __init__(self, *diagnostics: Diagnostic) -> None:
+        super().__init__(*diagnostics)
+        self.diagnostics = diagnostics
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.diagnostics))
+
+
+def error(message: str, origin: Origin | None = None, hint: str = "") -> ModelError:
+    return ModelError(Diagnostic(message, origin, hint))
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """A hint that offers the closest known name, or nothing."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    close = difflib.get_close_matches(name.casefold(), by_folded, n=1)
+    return f"did you mean `{by_folded[close[0]]}`?" if close else ""
+
+
+def _display_width(text: str) -> int:
+    return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)

@@ -1,0 +1,23 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "quick", max_examples=30, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck)
+)
+settings.register_profile("thorough", settings.get_profile("quick"), max_examples=1000, derandomize=False)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of reference models, whose data may not be copied into the project."""
+    folder = Path(os.environ.get("HESC_REFERENCE", ROOT.parent / "shared" / "reference"))
+    if not folder.is_dir():
+        reason = f"no reference models at {folder}; set HESC_REFERENCE"
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    return folder.resolve()
