@@ -1,0 +1,61 @@
+"""Optimistic bilevel programs: a verified point and a proven bound."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hesc.backends.algorithms.bilevel.complementarity import run_complementarity
+from hesc.backends.algorithms.bilevel.heuristic import run_heuristic
+from hesc.backends.algorithms.bilevel.regions import run_regions
+from hesc.backends.algorithms.bilevel.replies import NoOptimum, OutOfTime
+from hesc.backends.algorithms.bilevel.search import Search, Unbounded
+from hesc.backends.settings import Settings
+from hesc.compiler.passes.kkt import require_linear_followers
+from hesc.compiler.passes.rewrite import Step
+from hesc.compiler.passes.value_function import value_function_form
+from hesc.compiler.program import BilevelProgram, Outcome
+from hesc.errors import HescError
+
+METHODS = ("auto", "kkt", "value-function", "heuristic")
+
+
+@dataclass(frozen=True, eq=False)
+class BilevelOutcome:
+    outcome: Outcome
+    method: str
+    steps: tuple[Step, ...]
+
+
+def solve_bilevel(bilevel: BilevelProgram, method: str, settings: Settings) -> BilevelOutcome:
+    """Solve by one of `METHODS`. All start with the heuristic, so that a time limit leaves a point."""
+    if method not in METHODS:
+        raise HescError(
+            f"error: the method `{method}` does not solve bilevel problems\n  help: use {', '.join(METHODS)}"
+        )
+    form = value_function_form(bilevel)
+    if method == "kkt":
+        require_linear_followers(form)
+    search = Search(form, settings)
+    try:
+        _run(search, method)
+        outcome = search.outcome()
+    except OutOfTime:
+        outcome = search.outcome()
+    except Unbounded:
+        outcome = Outcome("unbounded")
+    except NoOptimum:
+        detail = "a lower level's objective is unbounded, so no design gives it an optimum"
+        search.steps.append(Step("unbounded-lower-level", "exact", detail))
+        outcome = Outcome("infeasible", bound=np.inf)
+    return BilevelOutcome(outcome, search.method if method == "auto" else method, tuple(search.steps))
+
+
+def _run(search: Search, method: str) -> None:
+    run_heuristic(search)
+    if method == "heuristic" or search.closed or search.settings.clock.expired:
+        return
+    linear = not any(part.program.integer.any() for part in search.form.parts)
+    if method == "kkt" or (method == "auto" and linear):
+        run_complementarity(search)
+    else:
+        run_regions(search)

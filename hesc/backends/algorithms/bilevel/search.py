@@ -1,0 +1,151 @@
+"""What the methods share: the best verified point, the proven bound, and a tree search."""
+
+import heapq
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from hesc.backends.algorithms.bilevel.replies import OutOfTime, Replies, Reply, tolerance
+from hesc.backends.highs import solve_program
+from hesc.backends.settings import Settings
+from hesc.compiler.arrays import Floats
+from hesc.compiler.passes.rewrite import Step
+from hesc.compiler.passes.value_function import ValueFunctionForm
+from hesc.compiler.program import Outcome, Program
+
+Node = TypeVar("Node")
+
+_NOISE = 1e-7
+
+
+class Unbounded(Exception):
+    """The leader's objective falls without end over bilevel-feasible points."""
+
+
+class Search:
+    """The state of one solve, handed from method to method."""
+
+    def __init__(self, form: ValueFunctionForm, settings: Settings) -> None:
+        self.form = form
+        self.settings = settings
+        self.followers = [Replies(part, settings) for part in form.parts]
+        self.method = "heuristic"
+        self.steps: list[Step] = list(form.steps)
+        self.values: Floats | None = None
+        self.objective = np.inf
+        self.bound = -np.inf
+        self.rounds = 0
+        self._completed: set[bytes] = set()
+
+    @property
+    def cutoff(self) -> float:
+        """A bound at which nothing is left to gain, to the gap."""
+        if self.values is None:
+            return np.inf
+        return self.objective - max(max(0.999 * self.settings.gap, 1e-9) * abs(self.objective), _NOISE)
+
+    @property
+    def closed(self) -> bool:
+        return self.bound >= self.cutoff
+
+    def outcome(self) -> Outcome:
+        if self.values is None:
+            return Outcome("infeasible" if self.closed else "no_solution", bound=self.bound)
+        met = self.objective - self.bound <= 1.01 * max(_NOISE, 1e-9 * abs(self.objective))
+        bound = self.objective if met else self.bound
+        return Outcome("optimal" if self.closed else "feasible", self.values, self.objective, bound)
+
+    def raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, bound)
+        self.settings.progress(self.method, self.rounds, min(self.bound, self.objective), self.objective)
+
+    def accept(self, point: Floats) -> None:
+        """Keep a point that is known to be bilevel feasible, if it is the best."""
+        program = self.form.relaxation
+        objective = float(program.cost @ point + program.offset)
+        if objective < self.objective:
+            self.values, self.objective = point, objective
+
+    def solve(self, program: Program, share: float = 0.25, start: Floats | None = None) -> Outcome:
+        """Solve a single-level program to a share of the gap."""
+        if self.settings.clock.expired:
+            raise OutOfTime
+        return solve_program(program, replace(self.settings, gap=self.settings.gap * share), start)
+
+    def replies(self, point: Floats) -> list[Reply] | None:
+        """Each part's optimum at the point's design, or None if a part has none."""
+        found = []
+        for follower in self.followers:
+            reply = follower.to(point[follower.part.linking], point[follower.part.columns])
+            if reply is None:
+                return None
+            found.append(reply)
+        return found
+
+    def complete(self, point: Floats, enough: float = -np.inf) -> None:
+        """Solve the restricted problem: the best bilevel-feasible point with this point's design.
+
+        The integers of the replies are tried first, and that is all if the cutoff then reaches `enough`.
+        """
+        program, linking = self.form.relaxation, self.form.linking
+        point = np.clip(np.where(program.integer, np.round(point), point), program.lower, program.upper)
+        key = point[linking].tobytes()
+        replies = None if key in self._completed else self.replies(point)
+        if replies is None:
+            return
+        for part, reply in zip(self.form.parts, replies, strict=True):
+            if reply.beats(part.cost_at(point)):
+                point[part.columns] = reply.values
+        costs = np.array([reply.cost for reply in replies])
+        integers = np.flatnonzero(program.integer)
+        for caps in (costs, costs + [tolerance(cost) for cost in costs]):
+            restricted = self.form.capped(caps).fixing(linking, point[linking])
+            # An LP, and what the followers' solves were for: it runs even if time is up.
+            start = self._take(solve_program(restricted.fixing(integers, point[integers]).relaxed()))
+            if start is not None:
+                break
+        if self.cutoff <= max(enough, self.bound):
+            return
+        if (restricted.lower < restricted.upper)[integers].any():
+            self._take(self.solve(restricted, start=start))
+        self._completed.add(key)
+
+    def _take(self, restricted: Outcome) -> Floats | None:
+        if restricted.status == "unbounded":
+            raise Unbounded
+        if restricted.values is not None:
+            self.accept(restricted.values)
+        return restricted.values
+
+    def explore(self, root: Node, expand: Callable[[Node], tuple[float, Sequence[Node]]]) -> None:
+        """Search a tree: dive along first children, then go on from the lowest bound.
+
+        `expand` gives a node's bound and children. A leaf keeps its bound, so one that a method could
+        not settle leaves the gap open.
+        """
+        order = itertools.count(0, -1)
+        waiting: list[tuple[float, int, Node]] = []
+        leaves = np.inf
+        bound, node = self.bound, root
+        try:
+            while not self.settings.clock.expired:
+                found, children = expand(node) if bound < self.cutoff else (bound, ())
+                bound = max(bound, found)
+                self.rounds += 1
+                if children and bound < self.cutoff:
+                    node = children[0]
+                    for child in children[1:]:
+                        heapq.heappush(waiting, (bound, next(order), child))
+                else:
+                    leaves = min(leaves, bound)
+                    if not waiting:
+                        bound = np.inf
+                        break
+                    bound, _, node = heapq.heappop(waiting)
+                    if min(bound, leaves) > self.bound:
+                        self.raise_bound(min(bound, leaves))
+        finally:
+            self.raise_bound(min(bound, leaves, waiting[0][0] if waiting else np.inf))
