@@ -1,5 +1,8 @@
 """The error that a data file gives."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from hesc.errors import HescError
 
 
@@ -15,3 +18,15 @@ class DataError(HescError):
 
     def __str__(self) -> str:
         return f"{self.place}: error: {self.problem}" + (f"\n  help: {self.hint}" if self.hint else "")
+
+
+@contextmanager
+def refusing_damage(source: str, expected: str) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file into a DataError."""
+    try:
+        yield
+    except (HescError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A panic in compiled code is no Exception.
+        problem = f"the file is damaged, or is not {expected}"
+        raise DataError(source, problem, "save it again, or save it as CSV") from error

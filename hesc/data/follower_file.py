@@ -179,7 +179,7 @@ class _Reader:
 
 
 def _expand(model: Mps, prices: NDArray[np.float64], budget: float) -> Mps:
-    """Put a leader before the follower's problem: it bans columns, within a budget, to worsen the objective."""
+    """Add a leader who bans columns, within a budget, to make the objective worst."""
     count, against = len(prices), 1.0 if model.maximize else -1.0
     blocks = [
         [sparse.csr_array(prices[None]), None],

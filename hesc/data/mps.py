@@ -100,8 +100,8 @@ class _Reader:
         self.vectors: dict[str, str] = {}
 
     def read(self) -> Mps:
-        for self.number, self.line in enumerate(self.text.split("\n"), 1):
-            words = self.line.split()
+        for number, line in enumerate(self.text.split("\n"), 1):
+            self.number, self.line, words = number, line, line.split()
             if words and not words[0].startswith("*"):
                 self._read_line(words)
             self.start += len(self.line) + 1

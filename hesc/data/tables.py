@@ -1,6 +1,5 @@
-"""Numbers and labels from users' tables."""
+"""Numbers and labels from users' tables: CSV, TSV, xlsx, .npy and .mat."""
 
-import csv
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,45 +7,175 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from hesc.data.cells import check_rows, column_labels, column_numbers
+from hesc.data.columns import data_columns, find_columns, listing, role_of
+from hesc.data.delimited import split_text
 from hesc.data.errors import DataError
-from hesc.data.text import read_text
+from hesc.data.grid import Grid, place_of
+from hesc.data.layout import Kind, counts_up, find_layout, kind_of
+from hesc.data.matrices import read_mat, read_npy
+from hesc.data.text import decode, read_bytes
+from hesc.data.timeline import Timeline, check_timeline
+from hesc.data.workbooks import read_workbook
 
 Columns = str | int | Sequence[str | int] | None
+Rows = tuple[int, int] | None
+Sheet = str | int | None
 
 
 @dataclass(frozen=True)
 class Table:
     values: NDArray[np.float64]
+    names: list[str]
+    """Each column's heading, or an empty string."""
     locate: Callable[[int, int], str]
+    timeline: Timeline | None = None
 
     def place(self, position: int) -> str:
-        return self.locate(*divmod(position, self.values.shape[1]))
+        """The file, row and column of `values.flat[position]`."""
+        return self.locate(*divmod(int(position), self.values.shape[1]))
 
 
-def _cells(path: Path | str, column: Columns, rows: tuple[int, int] | None) -> list[list[str]]:
-    header, *body = csv.reader(read_text(path).splitlines())
-    wanted = header if column is None else [column] if isinstance(column, str | int) else column
-    try:
-        chosen = [name - 1 if isinstance(name, int) else header.index(name) for name in wanted]
-    except ValueError as error:
-        raise DataError(path, f"no such column: {error}") from None
-    first, last = rows or (1, len(body))
-    if last > len(body):
-        raise DataError(path, f"there are only {len(body)} rows")
-    return [[row[index] for index in chosen] for row in body[first - 1 : last]]
-
-
-def read_numbers(
-    path: Path | str, column: Columns = None, rows: tuple[int, int] | None = None, sheet: str | int | None = None
-) -> Table:
-    try:
-        values = np.array(_cells(path, column, rows), dtype=float)
-    except ValueError as error:
-        raise DataError(path, str(error)) from None
-    return Table(values, lambda row, index: f"{path}, row {row + 2}, column {index + 1}")
+def read_numbers(path: Path | str, column: Columns = None, rows: Rows = None, sheet: Sheet = None) -> Table:
+    """Read the given columns, or all that hold data. `rows` is an inclusive range of data rows, from 1."""
+    source, data, wanted = str(path), read_bytes(path), _as_list(column, path)
+    if _is_array(data, source):
+        return _read_array(data, source, wanted, rows, sheet)
+    if sheet is None and (table := _read_plain(data, source, wanted, rows)):
+        return table
+    layout = find_layout(_read_grid(data, source, sheet), [each for each in wanted if isinstance(each, str)])
+    chosen = find_columns(layout.body.source, layout.names, wanted) if wanted else data_columns(layout)
+    span = _span(layout.body.source, rows, len(layout.body.rows))
+    check_rows(layout, span)
+    return Table(
+        column_numbers(layout, chosen, span),
+        [layout.names[index] for index in chosen],
+        lambda row, at: layout.place(span.start + row, chosen[at]),
+        check_timeline(layout, span),
+    )
 
 
 def read_labels(
-    path: Path | str, column: Columns = None, rows: tuple[int, int] | None = None, sheet: str | int | None = None
+    path: Path | str, column: Columns = None, rows: Rows = None, sheet: Sheet = None
 ) -> list[int | str]:
-    return [int(cell) if cell.isdigit() else cell for row in _cells(path, column, rows) for cell in row]
+    """Read members of a set, row by row. Whole numbers become integers."""
+    source, data, wanted = str(path), read_bytes(path), _as_list(column, path)
+    if _is_array(data, source):
+        table = _read_array(data, source, wanted, rows, sheet)
+        if len(broken := np.flatnonzero(table.values % 1)):
+            raise DataError(table.place(broken[0]), "a label cannot be a fraction", "use whole numbers")
+        return [int(value) for value in table.values.flat]
+    layout = find_layout(_read_grid(data, source, sheet), [each for each in wanted if isinstance(each, str)])
+    source = layout.body.source
+    if wanted:
+        chosen = find_columns(source, layout.names, wanted)
+    else:
+        chosen = [index for index, kind in enumerate(layout.kinds) if kind is not Kind.EMPTY]
+        chosen = [index for index in chosen if layout.names[index]] or chosen
+        if len(chosen) != 1:
+            hint = f"name one with `column`: {listing(layout.names) or 'they count from 1'}"
+            raise DataError(source, "several columns could hold the labels", hint)
+    span = _span(source, rows, len(layout.body.rows))
+    check_rows(layout, span)
+    columns = [column_labels(layout, index, span) for index in chosen]
+    return [label for row in zip(*columns, strict=True) for label in row]
+
+
+def _as_list(column: Columns, path: Path | str) -> list[str | int]:
+    if column is None:
+        return []
+    wanted = [column] if isinstance(column, str | int) else list(column)
+    if not wanted:
+        raise DataError(path, "the list of columns is empty", "name a column, or leave `column` out")
+    return wanted
+
+
+def _span(source: str, rows: Rows, count: int) -> slice:
+    first, last = rows or (1, count)
+    if not 1 <= first <= last:
+        raise DataError(source, f"rows {first}..{last} is no range of rows", "rows count upward from 1")
+    if last > count:
+        problem = f"rows {first}..{last} were asked for, but there are only {count} rows of data"
+        raise DataError(source, problem, f"choose rows within 1..{count}")
+    return slice(first - 1, last)
+
+
+def _is_array(data: bytes, source: str) -> bool:
+    is_old_matlab = source.lower().endswith(".mat") and b"\0" in data[:4]
+    return data.startswith((b"\x93NUMPY", b"MATLAB 5.0", b"MATLAB 7.3")) or is_old_matlab
+
+
+def _read_grid(data: bytes, source: str, sheet: Sheet) -> Grid:
+    if data.startswith(b"PK\x03\x04"):
+        return read_workbook(data, source, sheet)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        problem = "this is an old xls workbook, or one with a password"
+        raise DataError(source, problem, "save it as xlsx or CSV, without a password")
+    if sheet is not None:
+        raise DataError(source, "a text file has no sheets", "leave `sheet` out")
+    return split_text(decode(data, source), source)
+
+
+def _read_array(data: bytes, source: str, wanted: list[str | int], rows: Rows, sheet: Sheet) -> Table:
+    if data.startswith(b"\x93NUMPY"):
+        if sheet is not None:
+            raise DataError(source, "a NumPy array has no sheets", "leave `sheet` out")
+        values = read_npy(data, source)
+    elif sheet is None and wanted and all(isinstance(each, str) for each in wanted):
+        return _side_by_side([_read_array(data, source, [], rows, each) for each in wanted], source)
+    else:
+        name, values = read_mat(data, source, None if sheet is None else str(sheet))
+        source = f'{source}, variable "{name}"'
+    width = values.shape[1]
+    chosen = find_columns(source, [""] * width, wanted) if wanted else range(width)
+    span = _span(source, rows, len(values))
+    table = Table(
+        values[span, chosen] if wanted else values[span],
+        [str(sheet) if sheet and width == 1 else ""] * len(chosen),
+        lambda row, at: place_of(source, span.start + row + 1, chosen[at]),
+    )
+    if len(broken := np.flatnonzero(~np.isfinite(table.values))):
+        problem = f"{table.values.flat[broken[0]]} is not a finite number"
+        raise DataError(table.place(broken[0]), problem, "fill it in; gaps are never filled for you")
+    return table
+
+
+def _side_by_side(tables: list[Table], source: str) -> Table:
+    if len({len(table.values) for table in tables}) > 1:
+        raise DataError(source, "these variables differ in their number of rows", "read them one by one")
+    owners = [(table, index) for table in tables for index in range(len(table.names))]
+    return Table(
+        np.hstack([table.values for table in tables]),
+        [name for table in tables for name in table.names],
+        lambda row, at: owners[at][0].locate(row, owners[at][1]),
+    )
+
+
+def _read_plain(data: bytes, source: str, wanted: list[str | int], rows: Rows) -> Table | None:
+    """The fast way through a line of names and then nothing but numbers; None for any other file."""
+    heading, _, body = data.partition(b"\n")
+    if not heading.isascii() or body.translate(None, b"0123456789.,-+eE\r\n"):
+        return None
+    names = [name.strip() for name in heading.decode().split(",")]
+    if not all(map(_is_plain_name, names)) or b"\r" in heading[:-1]:
+        return None
+    lines = body.splitlines()
+    if not lines or not all(lines) or counts_up([line.partition(b",")[0].decode() for line in lines[:2]]):
+        return None
+    try:
+        span = _span(source, rows, len(lines))
+        chosen = find_columns(source, names, wanted) if wanted else range(len(names))
+        values = np.loadtxt(lines[span], delimiter=",", comments=None, ndmin=2)
+    except (ValueError, DataError):
+        return None
+    if values.shape[1] != len(names) or not np.isfinite(values).all():
+        return None
+    return Table(
+        values[:, chosen] if wanted else values,
+        [names[index] for index in chosen],
+        lambda row, at: place_of(source, span.start + row + 2, chosen[at], names[chosen[at]]),
+    )
+
+
+def _is_plain_name(name: str) -> bool:
+    return name.isidentifier() and role_of(name) is None and kind_of(name) is Kind.TEXT

@@ -1,0 +1,48 @@
+"""A file's cells as text, before anything is known of what they mean."""
+
+import unicodedata
+from dataclasses import dataclass
+
+
+class Exact(str):
+    """A cell that a workbook holds as a number, so that its point is surely a decimal point."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows that hold anything, without their trailing empty cells."""
+
+    source: str
+    rows: list[list[str]]
+    lines: list[int]
+    """Each row's number in an editor or a spreadsheet."""
+    delimiter: str = ""
+
+    @classmethod
+    def of(cls, source: str, numbered_rows: list[tuple[int, list[str]]], delimiter: str = "") -> "Grid":
+        for _, row in numbered_rows:
+            while row and not row[-1]:
+                row.pop()
+        filled = [(line, row) for line, row in numbered_rows if row]
+        return cls(source, [row for _, row in filled], [line for line, _ in filled], delimiter)
+
+
+def cell_at(row: list[str], index: int) -> str:
+    return row[index] if index < len(row) else ""
+
+
+def place_of(source: str, line: int, index: int, name: str = "") -> str:
+    return f"{source}, row {line}, column {index + 1}" + (f" ({shorten(name)})" if name else "")
+
+
+def shorten(text: str) -> str:
+    printable = "".join(character if character.isprintable() else " " for character in text[:41])
+    return printable if len(text) <= 40 else f"{printable[:37]}..."
+
+
+def fold(name: str) -> str:
+    """A name without what people vary: case, spaces, underscores, hyphens and full-width forms."""
+    plain = unicodedata.normalize("NFKC", name).casefold()
+    return "".join(character for character in plain if not character.isspace() and character not in "_-")
