@@ -1,0 +1,1 @@
+"""Writers of a model as text: Pyomo, MPS, LP, LaTeX and the IR."""
