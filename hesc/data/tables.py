@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hesc.data.cells import check_rows, column_labels, column_numbers
-from hesc.data.columns import data_columns, find_columns, listing, role_of
+from hesc.data.columns import data_columns, find_columns, listing
 from hesc.data.delimited import split_text
 from hesc.data.errors import DataError
 from hesc.data.grid import Grid, place_of
-from hesc.data.layout import Kind, counts_up, find_layout, kind_of
+from hesc.data.layout import Kind, find_layout
 from hesc.data.matrices import read_mat, read_npy
+from hesc.data.plain import parse_plain, split_plain
 from hesc.data.text import decode, read_bytes
 from hesc.data.timeline import Timeline, check_timeline
 from hesc.data.workbooks import read_workbook
@@ -152,30 +153,18 @@ def _side_by_side(tables: list[Table], source: str) -> Table:
 
 
 def _read_plain(data: bytes, source: str, wanted: list[str | int], rows: Rows) -> Table | None:
-    """The fast way through a line of names and then nothing but numbers; None for any other file."""
-    heading, _, body = data.partition(b"\n")
-    if not heading.isascii() or body.translate(None, b"0123456789.,-+eE\r\n"):
+    if (parts := split_plain(data)) is None:
         return None
-    names = [name.strip() for name in heading.decode().split(",")]
-    if not all(map(_is_plain_name, names)) or b"\r" in heading[:-1]:
-        return None
-    lines = body.splitlines()
-    if not lines or not all(lines) or counts_up([line.partition(b",")[0].decode() for line in lines[:2]]):
-        return None
+    names, lines = parts
     try:
         span = _span(source, rows, len(lines))
         chosen = find_columns(source, names, wanted) if wanted else range(len(names))
-        values = np.loadtxt(lines[span], delimiter=",", comments=None, ndmin=2)
-    except (ValueError, DataError):
-        return None
-    if values.shape[1] != len(names) or not np.isfinite(values).all():
+    except DataError:
+        return None  # The first line may yet turn out to be a title.
+    if (values := parse_plain(lines[span], len(names))) is None:
         return None
     return Table(
         values[:, chosen] if wanted else values,
         [names[index] for index in chosen],
         lambda row, at: place_of(source, span.start + row + 2, chosen[at], names[chosen[at]]),
     )
-
-
-def _is_plain_name(name: str) -> bool:
-    return name.isidentifier() and role_of(name) is None and kind_of(name) is Kind.TEXT
