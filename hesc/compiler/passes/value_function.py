@@ -33,6 +33,14 @@ class Part:
         used, program = self.link @ design, self.program
         return replace(program, row_lower=program.row_lower - used, row_upper=program.row_upper - used)
 
+    def inequalities(self) -> tuple[Matrix, Matrix, Floats]:
+        """The rows as `own @ y + link @ x <= limits`."""
+        limits = np.concatenate([self.program.row_upper, -self.program.row_lower])
+        own, link = (
+            stack([m, -m], m.shape[1])[np.isfinite(limits)] for m in (self.program.matrix, self.link)
+        )
+        return own, link, limits[np.isfinite(limits)]
+
     def cost_at(self, point: Floats) -> float:
         return float(self.program.cost @ point[self.columns])
 
@@ -71,13 +79,19 @@ def value_function_form(bilevel: BilevelProgram) -> ValueFunctionForm:
     free = np.count_nonzero(program.lower < program.upper)
     program = _fix_dominated(program, bilevel.followers)
     fixed = free - np.count_nonzero(program.lower < program.upper)
-    parts = tuple(part for follower in bilevel.followers for part in _split(program, follower))
+    parts = tuple(map(_scale_cost, parts_of(program, bilevel.followers)))
     detail = (
         "the high-point relaxation, with each lower level's objective held to its optimal value; "
         f"independent parts: {len(parts)}"
     )
     notes = (f"lower-level decisions that every optimum leaves at a bound: {fixed}",) if fixed else ()
     return ValueFunctionForm(program, parts, (Step("value-function", "exact", detail, notes),))
+
+
+def parts_of(program: Program, followers: tuple[Follower, ...]) -> list[Part]:
+    matrix = program.matrix.astype(float)
+    matrix.eliminate_zeros()
+    return [part for follower in followers for part in _split(replace(program, matrix=matrix), follower)]
 
 
 def _factors(matrix: Matrix) -> Floats:
@@ -114,6 +128,11 @@ def _scale_rows(bilevel: BilevelProgram) -> Program:
         lower=np.where(program.integer, np.ceil(program.lower - 1e-9), program.lower),
         upper=np.where(program.integer, np.floor(program.upper + 1e-9), program.upper),
     )
+
+
+def _scale_cost(part: Part) -> Part:
+    cost = part.program.cost
+    return replace(part, program=replace(part.program, cost=cost * _factors(sparse.csr_array(cost[None]))[0]))
 
 
 def _fix_dominated(program: Program, followers: tuple[Follower, ...]) -> Program:
@@ -157,7 +176,7 @@ def _part(program: Program, name: str, columns: Ints, rows: Ints, cost: Floats) 
     fixed, linking = others[is_fixed], others[~is_fixed]
     constant = matrix[:, fixed] @ program.lower[fixed]
     own = Program(
-        cost * _factors(sparse.csr_array(cost[None]))[0],
+        cost,
         matrix[:, columns],
         program.row_lower[rows] - constant,
         program.row_upper[rows] - constant,

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hesc.backends.algorithms.bilevel.branch_and_cut import run_branch_and_cut, with_bounded_designs
 from hesc.backends.algorithms.bilevel.complementarity import run_complementarity
 from hesc.backends.algorithms.bilevel.heuristic import run_heuristic
 from hesc.backends.algorithms.bilevel.regions import run_regions
 from hesc.backends.algorithms.bilevel.replies import NoOptimum, OutOfTime
 from hesc.backends.algorithms.bilevel.search import Search, Unbounded
 from hesc.backends.settings import Settings
-from hesc.compiler.passes.kkt import require_linear_followers
+from hesc.compiler.passes.kkt_conditions import require_linear_followers
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.passes.value_function import value_function_form
 from hesc.compiler.program import BilevelProgram, Outcome
@@ -34,7 +35,7 @@ def solve_bilevel(bilevel: BilevelProgram, method: str, settings: Settings) -> B
         )
     form = value_function_form(bilevel)
     if method == "kkt":
-        require_linear_followers(form)
+        require_linear_followers(form.parts)
     search = Search(form, settings)
     try:
         _run(search, method)
@@ -57,5 +58,7 @@ def _run(search: Search, method: str) -> None:
     linear = not any(part.program.integer.any() for part in search.form.parts)
     if method == "kkt" or (method == "auto" and linear):
         run_complementarity(search)
+    elif (bounded := with_bounded_designs(search)) is not None:
+        run_branch_and_cut(search, bounded)
     else:
         run_regions(search)

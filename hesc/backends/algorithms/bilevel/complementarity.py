@@ -13,7 +13,7 @@ import numpy as np
 from hesc.backends.algorithms.bilevel.search import Search, Unbounded
 from hesc.backends.highs import Session
 from hesc.compiler.arrays import Bools, Floats
-from hesc.compiler.passes.kkt import multipliers_of
+from hesc.compiler.passes.kkt_conditions import multipliers_of
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.program import Outcome, Program
 

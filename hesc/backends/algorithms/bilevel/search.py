@@ -38,7 +38,7 @@ class Search:
         self.objective = np.inf
         self.bound = -np.inf
         self.rounds = 0
-        self._completed: set[bytes] = set()
+        self._completed: dict[bytes, float] = {}
 
     @property
     def cutoff(self) -> float:
@@ -62,12 +62,22 @@ class Search:
         self.bound = max(self.bound, bound)
         self.settings.progress(self.method, self.rounds, min(self.bound, self.objective), self.objective)
 
-    def accept(self, point: Floats) -> None:
+    def _accept(self, point: Floats) -> None:
         """Keep a point that is known to be bilevel feasible, if it is the best."""
         program = self.form.relaxation
         objective = float(program.cost @ point + program.offset)
         if objective < self.objective:
             self.values, self.objective = point, objective
+
+    def offer(self, point: Floats, replies: Sequence[Reply]) -> None:
+        """Keep the point, with the optimal replies to its design, if the leader's rows allow that."""
+        program, trial = self.form.relaxation, point.copy()
+        for part, reply in zip(self.form.parts, replies, strict=True):
+            trial[part.columns] = reply.values
+        trial[program.integer] = trial[program.integer].round()
+        levels = program.matrix @ trial
+        if (levels >= program.row_lower - 1e-9).all() and (levels <= program.row_upper + 1e-9).all():
+            self._accept(trial)
 
     def solve(self, program: Program, share: float = 0.25, start: Floats | None = None) -> Outcome:
         """Solve a single-level program to a share of the gap."""
@@ -85,17 +95,18 @@ class Search:
             found.append(reply)
         return found
 
-    def complete(self, point: Floats, enough: float = -np.inf) -> None:
+    def complete(self, point: Floats, enough: float = -np.inf) -> float:
         """Solve the restricted problem: the best bilevel-feasible point with this point's design.
 
         The integers of the replies are tried first, and that is all if the cutoff then reaches `enough`.
+        Returns a bound on the objective at this design.
         """
         program, linking = self.form.relaxation, self.form.linking
         point = np.clip(np.where(program.integer, np.round(point), point), program.lower, program.upper)
         key = point[linking].tobytes()
         replies = None if key in self._completed else self.replies(point)
         if replies is None:
-            return
+            return self._completed.get(key, -np.inf)
         for part, reply in zip(self.form.parts, replies, strict=True):
             if reply.beats(part.cost_at(point)):
                 point[part.columns] = reply.values
@@ -104,21 +115,22 @@ class Search:
         for caps in (costs, costs + [tolerance(cost) for cost in costs]):
             restricted = self.form.capped(caps).fixing(linking, point[linking])
             # An LP, and what the followers' solves were for: it runs even if time is up.
-            start = self._take(solve_program(restricted.fixing(integers, point[integers]).relaxed()))
-            if start is not None:
+            outcome = self._take(solve_program(restricted.fixing(integers, point[integers]).relaxed()))
+            if outcome.values is not None:
                 break
-        if self.cutoff <= max(enough, self.bound):
-            return
         if (restricted.lower < restricted.upper)[integers].any():
-            self._take(self.solve(restricted, start=start))
-        self._completed.add(key)
+            if self.cutoff <= max(enough, self.bound):
+                return -np.inf
+            outcome = self._take(self.solve(restricted, start=outcome.values))
+        self._completed[key] = outcome.bound
+        return outcome.bound
 
-    def _take(self, restricted: Outcome) -> Floats | None:
+    def _take(self, restricted: Outcome) -> Outcome:
         if restricted.status == "unbounded":
             raise Unbounded
         if restricted.values is not None:
-            self.accept(restricted.values)
-        return restricted.values
+            self._accept(restricted.values)
+        return restricted
 
     def explore(self, root: Node, expand: Callable[[Node], tuple[float, Sequence[Node]]]) -> None:
         """Search a tree: dive along first children, then go on from the lowest bound.
