@@ -1,0 +1,1 @@
+"""Population search, which finds good points and proves nothing."""
