@@ -22,10 +22,12 @@ _HINT = (
 
 @dataclass(frozen=True)
 class Timeline:
-    """When the first row is, by its own clock, and the seconds from each row to the next."""
-
-    start: datetime
+    times: NDArray[np.datetime64]
+    """When each row is, by its own clock."""
     step: float
+    """The seconds from each row to the next."""
+    is_single: bool
+    """False where the rows pass through the same times more than once, as for several sites."""
 
 
 @dataclass(frozen=True)
@@ -175,7 +177,9 @@ class _Checker:
             return index, _fault(int(wrong[0]), keys, self.cells(index))
         if months is not None or not DAY <= local[0] < date.max.toordinal() * DAY:
             return None
-        return Timeline(datetime.min + timedelta(seconds=local[0] - DAY), step / repeats)
+        is_single = len(np.unique(times)) * (repeats if clock is None else 1) >= len(times)
+        seconds = (local - date(1970, 1, 1).toordinal() * DAY).astype(np.int64)
+        return Timeline(seconds.astype("datetime64[s]"), step / repeats, is_single)
 
 
 def _offset(cell: str) -> float:
@@ -242,7 +246,8 @@ def _counter_fault(values: Floats, cells: list[str], has_labels: bool) -> _Fault
     if step is None or 2 * len(np.unique(np.round(np.diff(values) / step))) > len(values) + 4:
         return None
     wrong = _off_step(values, step, _repeats(values) if has_labels else 1, may_restart=True)
-    return _fault(int(wrong[0]), values, cells) if len(wrong) else None
+    # A column that seldom counts holds something else: T may be a temperature.
+    return _fault(int(wrong[0]), values, cells) if 0 < 2 * len(wrong) <= len(values) else None
 
 
 def _fault(row: int, keys: Floats, cells: list[str]) -> _Fault:

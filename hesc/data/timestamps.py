@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 
 DAY = 86_400
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2}
 _ZONES |= {"EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6}
 _ZONES |= {"PST": -8, "PDT": -7, "AEST": 10, "AEDT": 11}
@@ -81,7 +81,7 @@ def _ordinal(match: re.Match[str], day_first: bool) -> int | None:
         form = next(form for form in ("", "3", "4", "5") if match[f"year{form}"])
         year, month, day = (match[f"{part}{form}"] for part in ("year", "month", "day"))
     try:
-        number = int(month) if month.isdigit() else _MONTHS.index(month[:3].lower()) + 1
+        number = int(month) if month.isdigit() else MONTHS.index(month[:3].lower()) + 1
         return date(int(year) + 2000 * (len(year) == 2), number, int(day)).toordinal()
     except ValueError:
         return None

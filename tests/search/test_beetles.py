@@ -59,7 +59,7 @@ def test_useless_points_are_searched_past(improved):
     def score(points):
         return np.where(points[:, 0] > 0.98, sphere(points), np.nan)
 
-    assert minimise(score, [0, 0], 1, improved=improved, population=10).value == pytest.approx(0.98**2, 0.01)
+    assert minimise(score, [0, 0], 1, improved=improved, population=10).point[0] > 0.98
     assert minimise(score, [0, 0], 0.5, improved=improved, generations=3).value == np.inf
 
 

@@ -1,0 +1,153 @@
+"""Series cut into whole days, from files or arrays."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hesc.data.columns import find_columns, role_of
+from hesc.data.errors import DataError
+from hesc.data.tables import Rows, Sheet, Table, read_numbers
+from hesc.data.timestamps import DAY, is_stamp
+from hesc.errors import HescError
+
+Dates = NDArray[np.datetime64]
+_LEAP_YEAR_HOURS = 8784
+_USUAL_STEPS = (24, 48, 96, 144, 288)
+
+
+@dataclass(frozen=True)
+class Year:
+    """Any number of whole days, most often a year."""
+
+    names: list[str]
+    values: NDArray[np.float64]
+    """Indexed by day, series and step."""
+    dates: Dates | None = None
+
+    @property
+    def step(self) -> float:
+        return 24 / int(self.values.shape[2])
+
+    @classmethod
+    def of(cls, series: Mapping[str, ArrayLike], step: float = 1, start: date | None = None) -> "Year":
+        """From a dict or a pandas DataFrame of series that start at midnight, `step` hours apart."""
+        years = []
+        for name, values in series.items():
+            source, column = f'series "{name}"', np.asarray(values, dtype=float).reshape(-1, 1)
+            if len(gaps := np.flatnonzero(~np.isfinite(column))):
+                raise DataError(source, f"value {gaps[0] + 1} is not a finite number", "fill it in")
+            years.append((source, cls([str(name)], _cut(column, _steps_in_day(step, source), source))))
+        return _join(years, start)
+
+
+def read_year(
+    paths: Path | str | Sequence[Path | str],
+    columns: Sequence[str] = (),
+    *,
+    step: float | None = None,
+    start: date | None = None,
+    rows: Rows = None,
+    sheet: Sheet = None,
+) -> Year:
+    """Read files that have a column for each series, or one series with a row for each day."""
+    files = [paths] if isinstance(paths, Path | str) else list(paths)
+    own = list(columns) if columns and len(files) == 1 else None
+    tables = [read_numbers(file, own, rows, sheet) for file in files]
+    year = _join([(str(f), _days_of(t, Path(f), step)) for f, t in zip(files, tables, strict=True)], start)
+    if own or not columns:
+        return year
+    chosen = find_columns(", ".join(map(str, files)), year.names, columns)
+    return Year([year.names[index] for index in chosen], year.values[:, chosen], year.dates)
+
+
+def _days_of(table: Table, path: Path, step: float | None) -> Year:
+    source, width = str(path), len(table.names)
+    if table.timeline and not table.timeline.is_single:
+        problem = "each time has several rows, as for several sites"
+        raise DataError(source, problem, "give each series a column of its own")
+    if _has_row_per_day(table):
+        names, values, rows_per_day = [path.stem], table.values[:, None, :], 1
+    else:
+        names = [name or path.stem + f"_{at}" * (width > 1) for at, name in enumerate(table.names, 1)]
+        rows_per_day = _rows_per_day(table, source, step)
+        values = _cut(table.values, rows_per_day, source)
+    year = Year(names, values, _dates(table, rows_per_day))
+    if step is not None and _steps_in_day(step, source) != values.shape[2]:
+        raise DataError(source, f"its steps are {year.step:g} hours, not {step:g}", "leave the step out")
+    return year
+
+
+def _has_row_per_day(table: Table) -> bool:
+    if table.timeline:
+        return table.timeline.step == DAY and len(table.names) in _USUAL_STEPS
+    stems = {"" if is_stamp(name) else re.sub(r"[\d.]+", "", name) for name in table.names}
+    names_hours = all(role_of(stem) in ("hour", "time") or not stem for stem in stems)
+    return names_hours and len(table.names) in _USUAL_STEPS
+
+
+def _rows_per_day(table: Table, source: str, step: float | None) -> int:
+    if table.timeline:
+        return _steps_in_day(table.timeline.step / 3600, source)
+    if step is None and len(table.values) > _LEAP_YEAR_HOURS:
+        problem = f"{len(table.values):,} rows without times may be several years, or steps under an hour"
+        raise DataError(source, problem, "give the step in hours, such as --step 1 or --step 0.25")
+    return _steps_in_day(1 if step is None else step, source)
+
+
+def _steps_in_day(step: float, source: str) -> int:
+    if not 1 / 3600 <= step <= 24 or abs(round(24 / step) * step - 24) > 0.1:
+        raise DataError(
+            source, f"steps of {step:g} hours do not make up a day", "use a step such as 1 or 0.25"
+        )
+    return round(24 / step)
+
+
+def _cut(rows: NDArray[np.float64], steps: int, source: str) -> NDArray[np.float64]:
+    days, left = divmod(len(rows), steps)
+    if left or not days:
+        problem = f"{len(rows):,} rows are {days} days of {steps} steps, and {left} more"
+        raise DataError(source, problem, "complete the last day, or choose whole days with --rows")
+    return rows.reshape(days, steps, -1).transpose(0, 2, 1)
+
+
+def _dates(table: Table, rows_per_day: int) -> Dates | None:
+    if table.timeline is None:
+        return None
+    times, step = table.timeline.times, table.timeline.step
+    clock = (times[0] - times[0].astype("datetime64[D]")) / np.timedelta64(1, "s")
+    if clock > step:  # A row may bear the start of its step, its middle or its end.
+        first = int(np.ceil((DAY - clock) / step)) + 1
+        last = first - 1 + (len(times) - first + 1) // rows_per_day * rows_per_day
+        hint = f"choose whole days: --rows {first}..{last}"
+        raise DataError(table.place(0), "the first row is not at the start of a day", hint)
+    return times[(rows_per_day - 1) // 2 :: rows_per_day].astype("datetime64[D]")
+
+
+def _join(parts: list[tuple[str, Year]], start: date | None) -> Year:
+    if not parts:
+        raise HescError("error: there are no series; give at least one")
+    (first_source, first), names = parts[0], list[str]()
+    dates = None if start is None else np.datetime64(start, "D") + np.arange(len(first.values))
+    for source, part in parts:
+        if part.values.shape[::2] != first.values.shape[::2]:
+            problem = f"it has {_extent(part)}, but {first_source} has {_extent(first)}"
+            raise DataError(source, problem, "give all series the same days and steps")
+        if part.dates is not None:
+            if dates is not None and dates[0] != part.dates[0]:
+                problem = f"it starts on {part.dates[0]}, not {dates[0]}"
+                raise DataError(source, problem, "give all series the same days")
+            dates = part.dates
+        for name in part.names:
+            if name in names:
+                raise DataError(source, f'a second series is called "{name}"', "rename one")
+            names.append(name)
+    return Year(names, np.concatenate([part.values for _, part in parts], axis=1), dates)
+
+
+def _extent(year: Year) -> str:
+    return f"{len(year.values)} days of {year.values.shape[2]} steps"
