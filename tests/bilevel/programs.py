@@ -57,3 +57,32 @@ COUPLED = bilevel(
     [(-INF, [-1, 1, 0, 0], 0), (2, [0, 1, 1, 1], 2), (-INF, [0, 0, 0, 1], 0)],
     [([1, 2, 3], [0, 1], [0, 2, 1])],
 )
+
+
+def storage(seed, hours, least_purchase=0.0):
+    """The leader sizes PV and a battery, and pays for emissions. The follower buys when power is cheap.
+
+    The columns are the two sizes, then blocks of hours: PV, purchases, charge, discharge, stock and, if
+    there is a least purchase, whether to buy.
+    """
+    random = np.random.default_rng(seed)
+    sun, load, price, emissions = random.uniform([0, 1, 1, 1], [1, 2, 5, 5], (hours, 4)).T
+    unit = np.eye(2 + hours * (6 if least_purchase else 5))
+    (panels, battery), (pv, bought, charge, discharge, stock, *on) = (
+        unit[:2],
+        unit[2:].reshape(-1, hours, len(unit)),
+    )
+    rows = [(-INF, row, 0) for row in [*(pv - np.outer(sun, panels)), *(stock - battery)]]
+    rows += [(need, row, need) for need, row in zip(load, pv + bought + discharge - charge, strict=True)]
+    rows += [(0, row, 0) for row in stock - np.roll(stock, 1, axis=0) - 0.9 * charge + discharge / 0.9]
+    rows += [
+        (-INF, row, 0) for each in on for row in [*(bought - 4 * each), *(least_purchase * each - bought)]
+    ]
+    own = range(2, len(unit))
+    return bilevel(
+        hours * (1.2 * panels + 0.15 * battery) + emissions @ bought,
+        [(0, 4)] * (2 + 5 * hours) + [(0, 1)] * (hours * len(on)),
+        rows,
+        [(own, range(len(rows)), (price @ bought)[2:])],
+        integer=own[5 * hours :],
+    )

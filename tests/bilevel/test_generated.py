@@ -7,7 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hesc.backends.algorithms.bilevel.subproblems import solve_closely
 from hesc.backends.highs import solve_program
+from hesc.backends.settings import Settings
 from hesc.compiler.passes.kkt import kkt_program
 from tests.bilevel.enumeration import CONTINUOUS_LINKING, INTEGER, INTERDICTION, LINEAR, MIXED
 from tests.bilevel.programs import INF, solve
@@ -76,7 +78,7 @@ def test_an_early_stop_brackets_the_optimum(case, setting):
 
 
 @given(LINEAR)
-def test_the_kkt_has_the_same_optimum(case):
+def test_the_kkt_milp_has_the_same_optimum(case):
     kkt = kkt_program(case.program(), solve_program, None)
     assert not kkt.assumptions
-    check_optimum(case, solve_program(kkt.program.program), case.optimum())
+    check_optimum(case, solve_closely(kkt.program.program, Settings(gap=1e-6)), case.optimum())

@@ -48,11 +48,12 @@ class Part:
 @dataclass(frozen=True, eq=False)
 class ValueFunctionForm:
     """`relaxation` has the original columns and rows, scaled. A point solves the bilevel program's
-    constraints if it is feasible there and optimal for each part."""
+    constraints if it is feasible there and optimal for each part. Its objective counts in `unit`s."""
 
     relaxation: Program
     parts: tuple[Part, ...]
     steps: tuple[Step, ...]
+    unit: float
 
     @cached_property
     def linking(self) -> Ints:
@@ -85,7 +86,9 @@ def value_function_form(bilevel: BilevelProgram) -> ValueFunctionForm:
         f"independent parts: {len(parts)}"
     )
     notes = (f"lower-level decisions that every optimum leaves at a bound: {fixed}",) if fixed else ()
-    return ValueFunctionForm(program, parts, (Step("value-function", "exact", detail, notes),))
+    lift = max(1.0, float(_factors(sparse.csr_array(program.cost[None]))[0]))
+    program = replace(program, cost=program.cost * lift, offset=program.offset * lift)
+    return ValueFunctionForm(program, parts, (Step("value-function", "exact", detail, notes),), 1 / lift)
 
 
 def parts_of(program: Program, followers: tuple[Follower, ...]) -> list[Part]:

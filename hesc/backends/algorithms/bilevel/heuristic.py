@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hesc.backends.algorithms.bilevel.search import Search
-from hesc.backends.highs import solve_program
+from hesc.backends.algorithms.bilevel.subproblems import solve_closely
 from hesc.backends.settings import Clock
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.program import Outcome, Program
@@ -40,4 +40,5 @@ def _solve_in_part(search: Search, program: Program) -> Outcome:
     """Solve with half of the gap and of the time, to leave room for a bilevel-feasible point."""
     settings = search.settings
     clock = _Share(settings.clock.remaining / 2, whole=settings.clock)
-    return solve_program(program, replace(settings, gap=settings.gap / 2, clock=clock))
+    outcome = solve_closely(program, replace(settings, gap=settings.gap / 2, clock=clock))
+    return search.solve(program, 0.5) if outcome.status == "no_solution" and clock.expired else outcome

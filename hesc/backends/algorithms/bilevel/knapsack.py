@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hesc.compiler.arrays import Bools, Floats, Ints
+from hesc.compiler.arrays import Floats, Ints
 from hesc.compiler.passes.value_function import Part
 
 _TABLE_CELLS = 5_000_000
@@ -50,7 +50,7 @@ class Knapsack:
         room = self.limits - self.link @ design + 1e-9
         if (room < 0).any():
             return None
-        allowed: Bools = (self.sizes <= room[:, None]).all(axis=0)
+        allowed = (self.sizes <= room[:, None]).all(axis=0)
         return self.pack(self.profits * allowed, room[self.shared])
 
     def pack(self, profits: Floats, room: float) -> Floats:

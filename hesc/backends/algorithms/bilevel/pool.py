@@ -38,7 +38,7 @@ class Pool:
         return np.inf if best is None else best.cost
 
     def split(self, box: Box, point: Floats, reply: Reply) -> list[Box]:
-        """Cut off the side of the box that does most to make the reply infeasible. The point's side is first."""
+        """Split off the side that does most to make the reply infeasible. The point's side comes first."""
         linking = self.part.linking
         design, lower, upper = point[linking], box.lower[linking], box.upper[linking]
         excess = np.maximum(self._most_use(box) + self._own @ reply.values - self._limits, 0.0)

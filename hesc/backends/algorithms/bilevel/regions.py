@@ -14,6 +14,7 @@ from scipy import sparse
 
 from hesc.backends.algorithms.bilevel.policy import Policy, policy_around
 from hesc.backends.algorithms.bilevel.search import Search, Unbounded
+from hesc.backends.algorithms.bilevel.subproblems import STRICT
 from hesc.backends.highs import Session
 from hesc.compiler.arrays import Floats, Ints, Matrix, extent, stack, widen
 from hesc.compiler.passes.rewrite import Step
@@ -54,14 +55,12 @@ class _Region:
 def run_regions(search: Search) -> None:
     search.method = "value-function"
     detail = "column-and-constraint generation, branching on the designs for which each reply is feasible"
-    notes = ["no big-M is used"]
     program = search.form.relaxation
     if any(p.program.integer.any() and not program.integer[p.linking].all() for p in search.form.parts):
-        notes.append(
-            "an integer lower level depends on continuous decisions, so the infimum may not be attained: "
-            "the bound holds for the infimum, and the point is feasible"
+        detail += (
+            "; an integer lower level depends on continuous decisions, so the infimum may not be attained"
         )
-    search.steps.append(Step("column-and-constraint", "exact", detail, tuple(notes)))
+    search.steps.append(Step("column-and-constraint", "exact", detail, ("no big-M is used",)))
     search.explore(_Region(), _Regions(search).expand)
 
 
@@ -129,9 +128,7 @@ class _Regions:
             np.array([-np.inf]),
             np.array([cutoff - closure.offset]),
         )
-        session = Session(
-            program, presolve="off", mip_feasibility_tolerance=1e-9, primal_feasibility_tolerance=1e-9
-        )
+        session = Session(program, presolve="off", **STRICT)
         outcome = session.solve(self.search.settings.clock, gap=0.5)
         return -outcome.bound * _MARGIN, None if outcome.values is None else outcome.values[:-1]
 

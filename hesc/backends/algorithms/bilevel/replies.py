@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hesc.backends.algorithms.bilevel.knapsack import Knapsack
-from hesc.backends.highs import Session, solve_program
+from hesc.backends.algorithms.bilevel.subproblems import solve_closely
+from hesc.backends.highs import Session
 from hesc.backends.settings import Settings
 from hesc.compiler.arrays import Floats
 from hesc.compiler.passes.value_function import Part
@@ -84,7 +85,7 @@ class Replies:
         return None
 
     def _guarded(self, program: Program, start: Floats | None) -> Reply | None:
-        outcome = solve_program(program, self._settings, start)
+        outcome = solve_closely(program, self._settings, start)
         if outcome.status == "unbounded":
             raise NoOptimum
         # Near a cost of zero no relative gap can be closed.

@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from hesc.backends.algorithms.bilevel.replies import OutOfTime, Replies, Reply, tolerance
+from hesc.backends.algorithms.bilevel.subproblems import solve_closely
 from hesc.backends.highs import solve_program
 from hesc.backends.settings import Settings
 from hesc.compiler.arrays import Floats
@@ -52,15 +53,19 @@ class Search:
         return self.bound >= self.cutoff
 
     def outcome(self) -> Outcome:
+        unit = self.form.unit
         if self.values is None:
-            return Outcome("infeasible" if self.closed else "no_solution", bound=self.bound)
+            return Outcome("infeasible" if self.closed else "no_solution", bound=self.bound * unit)
         met = self.objective - self.bound <= 1.01 * max(_NOISE, 1e-9 * abs(self.objective))
         bound = self.objective if met else self.bound
-        return Outcome("optimal" if self.closed else "feasible", self.values, self.objective, bound)
+        return Outcome(
+            "optimal" if self.closed else "feasible", self.values, self.objective * unit, bound * unit
+        )
 
     def raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, bound)
-        self.settings.progress(self.method, self.rounds, min(self.bound, self.objective), self.objective)
+        lower, upper = min(self.bound, self.objective) * self.form.unit, self.objective * self.form.unit
+        self.settings.progress(self.method, self.rounds, lower, upper)
 
     def _accept(self, point: Floats) -> None:
         """Keep a point that is known to be bilevel feasible, if it is the best."""
@@ -83,7 +88,7 @@ class Search:
         """Solve a single-level program to a share of the gap."""
         if self.settings.clock.expired:
             raise OutOfTime
-        return solve_program(program, replace(self.settings, gap=self.settings.gap * share), start)
+        return solve_closely(program, replace(self.settings, gap=self.settings.gap * share), start)
 
     def replies(self, point: Floats) -> list[Reply] | None:
         """Each part's optimum at the point's design, or None if a part has none."""

@@ -1,0 +1,33 @@
+"""The single-level programs that the methods solve along the way."""
+
+import numpy as np
+
+from hesc.backends.highs import Session, solve_program
+from hesc.backends.settings import Settings
+from hesc.backends.solvers import solve_with
+from hesc.compiler.arrays import Floats
+from hesc.compiler.program import Outcome, Program, relative_gap
+
+STRICT = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
+
+
+def solve_closely(program: Program, settings: Settings, start: Floats | None = None) -> Outcome:
+    """Solve, and again with strict tolerances if the usual ones were all that kept the gap open."""
+    if settings.solver.lower() != "highs":
+        return solve_with(program, settings)
+    first = solve_program(program, settings, start)
+    if first.status not in ("feasible", "no_solution") or settings.clock.expired or not program.integer.any():
+        return first
+    second = Session(program, presolve="off", **STRICT).solve(settings.clock, settings.gap)
+    if second.status == "infeasible" and first.values is None:
+        return second
+    if second.values is None:
+        return first
+    integers = np.flatnonzero(program.integer)
+    whole = solve_program(program.fixing(integers, second.values[integers].round()).relaxed())
+    best = min(first, whole, key=lambda outcome: outcome.objective)
+    if best.values is None:
+        return first
+    bound = min(max(first.bound, second.bound), best.objective)
+    closed = relative_gap(best.objective, bound) <= settings.gap + 1e-7
+    return Outcome("optimal" if closed else "feasible", best.values, best.objective, bound)
