@@ -223,7 +223,7 @@ def has_descent_ray(program: Program) -> bool:
     """Whether the objective falls without end from any feasible point."""
 
     def cone(bounds: Floats, width: float) -> Floats:
-        return np.where(np.isfinite(bounds), 0.0, np.sign(bounds) * width)
+        return np.where(np.isfinite(bounds), 0.0, np.copysign(width, bounds))
 
     if not program.cost.any():
         return False
