@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hesc.data.errors import DataError
 from hesc.data.grid import Exact, fold, place_of, shorten
-from hesc.data.layout import Kind, Layout
+from hesc.data.layout import Kind, Layout, kind_of
 from hesc.data.numbers import Evidence, Mark, decimal_mark, is_number, parse_number
 
 _NEVER_FILLED = "fill it in, or leave the row out with `rows`; gaps are never filled for you"
@@ -18,7 +18,7 @@ _PLAIN_CHARACTERS = dict.fromkeys(map(ord, "0123456789.+-eE"))
 
 
 def check_rows(layout: Layout, span: slice) -> None:
-    """Refuse rows that are too long, gaps in a single column, and a closing row of totals."""
+    """Refuse rows that are too long, gaps in a single column, and totals or notes beneath the data."""
     body, width = layout.body, len(layout.names)
     for at, row in enumerate(body.rows[span], span.start):
         if len(row) > width:
@@ -27,10 +27,22 @@ def check_rows(layout: Layout, span: slice) -> None:
             raise DataError(layout.place(at, width), f"this row has {len(row)} cells; {others} {width}", hint)
     if sum(kind is not Kind.EMPTY for kind in layout.kinds) == 1:
         _check_no_gap(layout, span)
+    _check_no_notes(layout, span)
     last = body.rows[span.stop - 1]
     if span.stop == len(body.rows) > span.start + 2 and fold(last[0]).rstrip(":") in _TOTALS:
         hint = f"delete it, or leave it out: rows = {span.start + 1}..{span.stop - 1}"
         raise DataError(layout.place(span.stop - 1, 0), f'the last row is headed "{last[0]}"', hint)
+
+
+def _check_no_notes(layout: Layout, span: slice) -> None:
+    rows, end = layout.body.rows, span.stop
+    if Kind.NUMBER not in layout.kinds[1:] or end < len(rows):
+        return
+    while end > span.start and " " in rows[end - 1][0] and set(map(kind_of, rows[end - 1])) == {Kind.TEXT}:
+        end -= 1
+    if span.start < end < span.stop and layout.kinds[0] is not Kind.TEXT:
+        hint = f"delete the notes, or leave them out: rows = {span.start + 1}..{end}"
+        raise DataError(layout.place(end, 0), f'"{shorten(rows[end][0])}" is a note, not data', hint)
 
 
 def _check_no_gap(layout: Layout, span: slice) -> None:
@@ -108,6 +120,8 @@ def _not_a_number(layout: Layout, row: int, index: int, mark: Mark) -> DataError
         problem = f'"{shorten(cell)}" does not have the decimal mark "{mark}" of the other numbers'
         return DataError(place, problem, "use one decimal mark throughout")
     hint = "write a plain number, or choose other cells with `column` and `rows`"
+    if row == 0 and not any(map(is_number, layout.body.rows[0])):
+        hint += "; if this row holds units, delete it"
     return DataError(place, f'"{shorten(cell)}" is not a number', hint)
 
 

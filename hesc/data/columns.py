@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from hesc.data.errors import DataError
-from hesc.data.grid import fold, shorten
+from hesc.data.grid import bare, fold, shorten
 from hesc.data.layout import LONG_RUN, Kind, Layout, counts_up
 from hesc.data.numbers import is_number, parse_number
 
@@ -22,12 +22,12 @@ _HEADINGS = {
     "序号 编号 场景",
 }
 _ROLES = {heading: role for role, headings in _HEADINGS.items() for heading in headings.split()}
-_BRACKETED = re.compile(r"[\[(].*[\])]$")
+_NUMBERED = re.compile(r"(\D*)(\d{1,4})")
 
 
 def role_of(name: str) -> str | None:
     """What a heading says that its column counts, if anything."""
-    return _ROLES.get(_BRACKETED.sub("", fold(name)))
+    return _ROLES.get(bare(name))
 
 
 def find_columns(source: str, names: list[str], wanted: Sequence[str | int]) -> list[int]:
@@ -42,7 +42,7 @@ def _find_column(source: str, names: list[str], wanted: str | int) -> int:
     found = (
         [index for index, name in enumerate(names) if name == wanted]
         or [index for index, name in enumerate(names) if fold(name) == fold(wanted)]
-        or [index for index, name in enumerate(names) if _BRACKETED.sub("", fold(name)) == fold(wanted)]
+        or [index for index, name in enumerate(names) if bare(name) == fold(wanted)]
     )
     if len(found) > 1:
         problem = f'columns {found[0] + 1} and {found[1] + 1} are both called "{shorten(wanted)}"'
@@ -68,6 +68,18 @@ def listing(names: Sequence[str]) -> str:
     return ", ".join(shown[:12]) + (", ..." if len(shown) > 12 else "")
 
 
+def check_order(source: str, names: list[str]) -> None:
+    """Sorting by name leaves hours as h1, h10, h11, ..., which would be read in that order."""
+    matches = [match for name in names if (match := _NUMBERED.fullmatch(name))]
+    numbers = [int(match[2]) for match in matches]
+    if len(matches) < max(len(names), LONG_RUN) or len({match[1] for match in matches}) > 1:
+        return
+    run = list(range(min(numbers), min(numbers) + len(numbers)))
+    if sorted(numbers) == run != numbers:
+        problem = f"the numbered columns are out of order: {listing(names)}"
+        raise DataError(source, problem, "sort them, or list them with `column` in the order meant")
+
+
 def data_columns(layout: Layout) -> list[int]:
     """The columns of numbers, without labels, times, time zones and the counters that lead a row."""
     numeric = [index for index, kind in enumerate(layout.kinds) if kind is Kind.NUMBER]
@@ -76,7 +88,8 @@ def data_columns(layout: Layout) -> list[int]:
         if kind is Kind.TIME or (role_of(name) == "zone" and len(numeric) > 1):
             continue
         if kind is Kind.NUMBER:
-            is_data = bool(chosen) or index == numeric[-1] or not _is_counter(layout, index)
+            leads = not chosen and index != numeric[-1]
+            is_data = not (_is_counter(layout, index) if leads else chosen and _is_late_clock(layout, index))
         elif kind is Kind.EMPTY:
             is_data = bool(name) or (layout.header_line is None and any(layout.cells(index)))
         else:
@@ -87,6 +100,12 @@ def data_columns(layout: Layout) -> list[int]:
         problem = "no column holds numbers"
         raise DataError(layout.place(0, len(layout.names) - 1), problem, "check the file and its delimiter")
     return chosen
+
+
+def _is_late_clock(layout: Layout, index: int) -> bool:
+    """Whether a column to the right of the data counts hours or steps."""
+    is_named = role_of(layout.names[index]) in ("hour", "time")
+    return is_named and len(layout.body.rows) >= LONG_RUN and counts_up(layout.cells(index, slice(LONG_RUN)))
 
 
 def _is_counter(layout: Layout, index: int) -> bool:

@@ -71,7 +71,8 @@ def _find_delimiter(lines: list[str]) -> str:
 def _is_spaced(lines: list[str]) -> bool:
     """Whether most lines end in two numbers with only spaces between them."""
     ends = [line.split()[-2:] for line in lines]
-    return 2 * sum(len(end) == 2 and all(map(is_number, end)) for end in ends) > len(lines)
+    pairs = [end for end in ends if len(end) == 2 and not end[0].endswith(",")]
+    return 2 * sum(all(map(is_number, pair)) for pair in pairs) > len(lines)
 
 
 def _commas_are_in_numbers(lines: list[str]) -> bool:

@@ -1,5 +1,6 @@
 """A file's cells as text, before anything is known of what they mean."""
 
+import re
 import unicodedata
 from dataclasses import dataclass
 
@@ -46,3 +47,8 @@ def fold(name: str) -> str:
     """A name without what people vary: case, spaces, underscores, hyphens and full-width forms."""
     plain = unicodedata.normalize("NFKC", name).casefold()
     return "".join(character for character in plain if not character.isspace() and character not in "_-")
+
+
+def bare(name: str) -> str:
+    """A folded name without a unit in brackets."""
+    return re.sub(r"[\[(].*[\])]$", "", fold(name))

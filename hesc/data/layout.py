@@ -8,7 +8,7 @@ from enum import Enum, auto
 from itertools import pairwise
 
 from hesc.data.errors import DataError
-from hesc.data.grid import Grid, cell_at, fold, place_of, shorten
+from hesc.data.grid import Grid, bare, cell_at, fold, place_of, shorten
 from hesc.data.numbers import is_number, parse_number, stands_for_number
 from hesc.data.timestamps import is_stamp
 
@@ -16,7 +16,9 @@ LONG_RUN = 12
 """So many numbers that count up by one are no measurements."""
 _PREAMBLE = 100
 _SAMPLE = 40
-_UNIT = re.compile(r"[\[(（].*[\])）]|[kMGT]?(Wh?|VAr?)|%|p\.?u\.?|°[CF]|k?[gmV]|[^\s\d/]{1,5}/[^\s/]{1,5}")
+_UNIT = re.compile(
+    r"[\[(（].*[\])）]|[kMGT]?(Wh?|VAr?)|[%$€£¥元℃h]|EUR|USD|p\.?u\.?|°[CF]|k?[gmV]|[^\s\d/]{1,5}/[^\s/]{1,5}"
+)
 _LABEL_HEADINGS = {"name", "names", "label", "labels", "id", "名称"}
 
 
@@ -63,7 +65,7 @@ def find_layout(grid: Grid, wanted: Sequence[str] = ()) -> Layout:
     else:
         start = header + 1
     names = [] if header is None else _names(grid.rows[header])
-    if header is not None and start + 1 < len(grid.rows) and _holds_units(grid.rows[start]):
+    if header is not None and start + 1 < len(grid.rows) and _heads_numbers(*grid.rows[start : start + 2]):
         start += 1
     body = Grid(grid.source, grid.rows[start:], grid.lines[start:], grid.delimiter)
     if not body.rows:
@@ -92,7 +94,7 @@ def _row_naming(grid: Grid, wanted: Sequence[str]) -> int | None:
     keys = {fold(name) for name in wanted if not is_number(name)}
     for at, row in enumerate(grid.rows[:_PREAMBLE] if keys else []):
         is_title = len(row) == 1 and at + 1 < len(grid.rows) and len(grid.rows[at + 1]) > 1
-        if keys <= set(map(fold, _names(row))) and not is_title:
+        if keys <= {form(name) for name in _names(row) for form in (fold, bare)} and not is_title:
             return at
     return None
 
@@ -134,7 +136,7 @@ def _header_of_labels(grid: Grid) -> int:
     first = grid.rows[0]
     if _LABEL_HEADINGS.isdisjoint(map(fold, first)) and len(grid.rows) > 1:
         problem = f'the table has no numbers, and "{shorten(first[0])}" may be a heading or a label'
-        hint = 'for labels, give the column a heading and name it: column = "name"'
+        hint = 'for labels, head the column and name it: column = "name"; for numbers, check file and sheet'
         raise DataError(place_of(grid.source, grid.lines[0], 0), problem, hint)
     return 0
 
@@ -145,7 +147,7 @@ def _is_title(grid: Grid, at: int, kinds: list[Kind]) -> bool:
     if first.startswith("#") and not stands_for_number(first):
         return len(row) != len(kinds) or below[0].startswith("#") or _is_named(below, kinds)
     if kind_of(first) is not Kind.TEXT and not _is_prose(first):
-        return False
+        return len(row) < min(len(below), len(kinds)) and _is_named(below, kinds)
     if len(row) < len(kinds):
         # A row of data that lost its last cells still starts with a label and a number.
         lost_cells = kinds[0] is Kind.TEXT and any(map(is_number, row)) and not first.endswith(":")
@@ -173,6 +175,12 @@ def _holds_units(row: list[str]) -> bool:
     cells = [cell for cell in row if cell not in ("", "-")]
     units = [cell for cell in cells if _UNIT.fullmatch(cell) and kind_of(cell) is Kind.TEXT]
     return bool(units) and len(units) >= len(cells) - (row[0] not in units) and not is_stamp(row[0])
+
+
+def _heads_numbers(row: list[str], below: list[str]) -> bool:
+    """Whether `row` gives the units of the numbers below it. Above labels, W is a label too."""
+    units = [index for index, cell in enumerate(row) if _UNIT.fullmatch(cell)]
+    return _holds_units(row) and all(kind_of(cell_at(below, index)) is not Kind.TEXT for index in units)
 
 
 def _is_numbered(grid: Grid, at: int, kinds: list[Kind]) -> bool:

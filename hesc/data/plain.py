@@ -1,5 +1,7 @@
 """The fast way through a clean CSV file: one line of names, then nothing but numbers."""
 
+from codecs import BOM_UTF8
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,7 +14,7 @@ _POWERS = np.array([10**power for power in range(_EXACT_DIGITS + 1)], dtype=floa
 
 def split_plain(data: bytes) -> tuple[list[str], list[bytes]] | None:
     """The names and the lines beneath them; None if the file needs a closer look."""
-    heading, _, body = data.partition(b"\n")
+    heading, _, body = data.removeprefix(BOM_UTF8).partition(b"\n")
     if not heading.isascii() or b"\r" in heading[:-1] or body.translate(None, b"0123456789.,-+eE\r\n"):
         return None
     names = [name.strip() for name in heading.decode().split(",")]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hesc.data.cells import check_rows, column_labels, column_numbers
-from hesc.data.columns import data_columns, find_columns, listing
+from hesc.data.columns import check_order, data_columns, find_columns, listing
 from hesc.data.delimited import split_text
 from hesc.data.errors import DataError
 from hesc.data.grid import Grid, place_of
@@ -42,18 +42,11 @@ def read_numbers(path: Path | str, column: Columns = None, rows: Rows = None, sh
     source, data, wanted = str(path), read_bytes(path), _as_list(column, path)
     if _is_array(data, source):
         return _read_array(data, source, wanted, rows, sheet)
-    if sheet is None and (table := _read_plain(data, source, wanted, rows)):
-        return table
-    layout = find_layout(_read_grid(data, source, sheet), [each for each in wanted if isinstance(each, str)])
-    chosen = find_columns(layout.body.source, layout.names, wanted) if wanted else data_columns(layout)
-    span = _span(layout.body.source, rows, len(layout.body.rows))
-    check_rows(layout, span)
-    return Table(
-        column_numbers(layout, chosen, span),
-        [layout.names[index] for index in chosen],
-        lambda row, at: layout.place(span.start + row, chosen[at]),
-        check_timeline(layout, span),
-    )
+    plain = _read_plain(data, source, wanted, rows) if sheet is None else None
+    table = plain or _read_cells(data, source, wanted, rows, sheet)
+    if not wanted:
+        check_order(source, table.names)
+    return table
 
 
 def read_labels(
@@ -104,6 +97,19 @@ def _span(source: str, rows: Rows, count: int) -> slice:
 def _is_array(data: bytes, source: str) -> bool:
     is_old_matlab = source.lower().endswith(".mat") and b"\0" in data[:4]
     return data.startswith((b"\x93NUMPY", b"MATLAB 5.0", b"MATLAB 7.3")) or is_old_matlab
+
+
+def _read_cells(data: bytes, source: str, wanted: list[str | int], rows: Rows, sheet: Sheet) -> Table:
+    layout = find_layout(_read_grid(data, source, sheet), [each for each in wanted if isinstance(each, str)])
+    chosen = find_columns(layout.body.source, layout.names, wanted) if wanted else data_columns(layout)
+    span = _span(layout.body.source, rows, len(layout.body.rows))
+    check_rows(layout, span)
+    return Table(
+        column_numbers(layout, chosen, span),
+        [layout.names[index] for index in chosen],
+        lambda row, at: layout.place(span.start + row, chosen[at]),
+        check_timeline(layout, span),
+    )
 
 
 def _read_grid(data: bytes, source: str, sheet: Sheet) -> Grid:
