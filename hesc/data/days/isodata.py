@@ -96,7 +96,8 @@ def _renumber(labels: Labels) -> Labels:
 
 
 def _centres(points: Floats, labels: Labels) -> Floats:
-    return np.array([points[labels == group].mean(axis=0) for group in range(labels.max() + 1)])
+    belongs = labels == np.arange(labels.max() + 1)[:, None]
+    return np.asarray(belongs @ points / belongs.sum(axis=1, keepdims=True))
 
 
 def _scatter(points: Floats, labels: Labels) -> Floats:

@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from hesc.data.columns import find_columns, role_of
 from hesc.data.errors import DataError
 from hesc.data.tables import Rows, Sheet, Table, read_numbers
+from hesc.data.timeline import Timeline
 from hesc.data.timestamps import DAY, is_stamp
 from hesc.errors import HescError
 
@@ -34,15 +36,15 @@ class Year:
         return 24 / int(self.values.shape[2])
 
     @classmethod
-    def of(cls, series: Mapping[str, ArrayLike], step: float = 1, start: date | None = None) -> "Year":
-        """From a dict or a pandas DataFrame of series that start at midnight, `step` hours apart."""
-        years = []
+    def of(
+        cls, series: Mapping[str, ArrayLike], step: float | None = None, start: date | None = None
+    ) -> "Year":
+        """From a dict or a pandas DataFrame of series, in steps of `step` hours unless they have times."""
+        parts = []
         for name, values in series.items():
-            source, column = f'series "{name}"', np.asarray(values, dtype=float).reshape(-1, 1)
-            if len(gaps := np.flatnonzero(~np.isfinite(column))):
-                raise DataError(source, f"value {gaps[0] + 1} is not a finite number", "fill it in")
-            years.append((source, cls([str(name)], _cut(column, _steps_in_day(step, source), source))))
-        return _join(years, start)
+            source = f'series "{name}"'
+            parts.append((source, _days_of(_as_table(source, str(name), values), source, step)))
+        return _join(parts, start)
 
 
 def read_year(
@@ -58,26 +60,50 @@ def read_year(
     files = [paths] if isinstance(paths, Path | str) else list(paths)
     own = list(columns) if columns and len(files) == 1 else None
     tables = [read_numbers(file, own, rows, sheet) for file in files]
-    year = _join([(str(f), _days_of(t, Path(f), step)) for f, t in zip(files, tables, strict=True)], start)
+    if own and len(own) == len(tables[0].names):
+        tables = [replace(tables[0], names=own)]
+    year = _join([(str(f), _days_of(t, str(f), step)) for f, t in zip(files, tables, strict=True)], start)
     if own or not columns:
         return year
     chosen = find_columns(", ".join(map(str, files)), year.names, columns)
     return Year([year.names[index] for index in chosen], year.values[:, chosen], year.dates)
 
 
-def _days_of(table: Table, path: Path, step: float | None) -> Year:
-    source, width = str(path), len(table.names)
+def _as_table(source: str, name: str, values: ArrayLike) -> Table:
+    try:
+        column = np.asarray(values, dtype=float).reshape(-1, 1)
+    except (TypeError, ValueError):
+        raise DataError(source, "it does not hold numbers", "leave it out") from None
+    if len(gaps := np.flatnonzero(~np.isfinite(column))):
+        raise DataError(f"{source}, row {gaps[0] + 1}", "this is not a finite number", "fill it in")
+    index = getattr(values, "index", None)
+    timeline = _timeline(source, index) if hasattr(index, "tz_localize") and len(column) > 1 else None
+    return Table(column, [name], lambda row, _: f"{source}, row {row + 1}", timeline)
+
+
+def _timeline(source: str, index: Any) -> Timeline:
+    """From a pandas index of times."""
+    steps = np.diff(index.values) / np.timedelta64(1, "s")
+    if len(uneven := np.flatnonzero(steps != np.median(steps))):
+        row = int(uneven[0]) + 1
+        problem = f"the time goes from {index[row - 1]} to {index[row]}"
+        raise DataError(f"{source}, row {row + 1}", problem, "give it even steps, with no gap or repeat")
+    return Timeline(index.tz_localize(None).values, float(steps[0]), is_single=True)
+
+
+def _days_of(table: Table, source: str, step: float | None) -> Year:
+    path, width = Path(source), len(table.names)
     if table.timeline and not table.timeline.is_single:
         problem = "each time has several rows, as for several sites"
         raise DataError(source, problem, "give each series a column of its own")
     if _has_row_per_day(table):
-        names, values, rows_per_day = [path.stem], table.values[:, None, :], 1
+        year = Year([path.stem], table.values[:, None, :], _dates(table, 1))
     else:
         names = [name or path.stem + f"_{at}" * (width > 1) for at, name in enumerate(table.names, 1)]
         rows_per_day = _rows_per_day(table, source, step)
-        values = _cut(table.values, rows_per_day, source)
-    year = Year(names, values, _dates(table, rows_per_day))
-    if step is not None and _steps_in_day(step, source) != values.shape[2]:
+        dates = _dates(table, rows_per_day)
+        year = Year(names, _cut(table.values, rows_per_day, source), dates)
+    if step is not None and _steps_in_day(step, source) != year.values.shape[2]:
         raise DataError(source, f"its steps are {year.step:g} hours, not {step:g}", "leave the step out")
     return year
 
