@@ -51,4 +51,4 @@ def fold(name: str) -> str:
 
 def bare(name: str) -> str:
     """A folded name without a unit in brackets."""
-    return re.sub(r"[\[(].*[\])]$", "", fold(name))
+    return re.sub(r"[\[(].{0,80}[\])]$", "", fold(name))

@@ -160,7 +160,7 @@ def _is_title(grid: Grid, at: int, kinds: list[Kind]) -> bool:
 
 
 def _is_prose(cell: str) -> bool:
-    words = re.findall(r"[^\W\d_]{2,}", re.sub(r"[\[(（].*[\])）]", "", cell))
+    words = re.findall(r"[^\W\d_]{2,}", re.sub(r"[\[(（].{0,80}[\])）]", "", cell))
     return not is_stamp(cell) and (len(words) >= 3 or len(re.findall(r"[\u4e00-\u9fff]", "".join(words))) > 5)
 
 
