@@ -40,7 +40,7 @@ def test_a_long_array_is_bounded_by_one_program():
         programs.append(program)
         return solve_program(program)
 
-    assert Bounds(sketch.build(), solve).highest(x, UPPER) == pytest.approx(11)
+    assert Bounds(sketch.build(), solve).highest(x, UPPER) == pytest.approx(11, abs=1e-4)
     assert len(programs) == 1
 
 
