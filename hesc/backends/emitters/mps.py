@@ -12,9 +12,12 @@ from hesc.backends.emitters.text import Texts, interleave, numbers, texts
 from hesc.compiler.arrays import Bools, Floats
 from hesc.compiler.program import NamedProgram, Program
 
+_MAXIMISE = "This model maximises. CBC ignores OBJSENSE and GLPK refuses it: give them an LP file instead."
+
 
 def mps_text(named: NamedProgram, remarks: Sequence[str] = ()) -> str:
     """The program with the modeller's names, objective sense and constant. `remarks` become comments."""
+    remarks = [*remarks, _MAXIMISE] if named.maximize else remarks
     return comments("*", remarks) + mps_sections(portable(named, keep_ranges=True), "model", named.maximize)
 
 
