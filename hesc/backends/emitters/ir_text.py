@@ -72,7 +72,8 @@ def _variables(problem: ir.Problem, owner: int) -> Iterator[str]:
             facts = [variable.role, _count(len(columns), "column")]
             facts += ["integer"] * bool(problem.integer[columns].any()) + ["per sample"] * variable.per_sample
             bounds = f"{_spread(problem.lower[columns])} .. {_spread(problem.upper[columns])}"
-            yield f"{_array(variable.name, variable.axes)} in {bounds}  {', '.join(facts)}  {_place(variable.origin)}"
+            array = _array(variable.name, variable.axes)
+            yield f"{array} in {bounds}  {', '.join(facts)}  {_place(variable.origin)}"
 
 
 def _spread(values: Floats) -> str:
@@ -84,7 +85,8 @@ def _constraints(problem: ir.Problem, level: int) -> Iterator[str]:
     for each in problem.constraints:
         if each.level == level:
             body = each.body
-            yield f"{_array(each.name, body.axes)}  {_size(body.size, body.matrix.nnz)}  {_place(each.origin)}"
+            size = _size(body.size, body.matrix.nnz)
+            yield f"{_array(each.name, body.axes)}  {size}  {_place(each.origin)}"
             if body.size:
                 left = _first(problem, body - body.constant)
                 yield f"  {_at(body)}{left} {each.relation} {0.0 - body.constant[0]:g}"
