@@ -1,0 +1,147 @@
+"""Runs the stages of elaboration, and gathers the errors of all."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+
+import numpy as np
+
+from hesc.compiler import ir
+from hesc.compiler.arrays import Affine
+from hesc.compiler.elaboration import accounts, reports, statements, structure
+from hesc.compiler.elaboration.expressions import evaluate
+from hesc.compiler.elaboration.information import breaches
+from hesc.compiler.elaboration.mistakes import Exhausted, WrongLevel
+from hesc.compiler.elaboration.scopes import Run, Scope, World
+from hesc.compiler.elaboration.variables import is_operated_elsewhere
+from hesc.dsl import syntax
+from hesc.dsl.diagnostics import Diagnostic, ModelError, Origin, Span, did_you_mean
+from hesc.dsl.parser import MOST_ERRORS
+
+_STACK_DEPTH = 20_000
+"""Each name that a definition waits for takes a dozen Python frames."""
+
+
+def elaborate(modules: Sequence[syntax.Module], overrides: Mapping[str, object]) -> ir.Problem:
+    run = Run(evaluate, tuple(node for module in modules for node in module.statements), overrides)
+    run.report(ModelError(*(each for module in modules for each in module.errors)))
+    with np.errstate(all="ignore"), _deep_stack():
+        try:
+            _open_all(run, modules)
+            _post_contributions(run)
+            _work_out_names(run)
+            _act(run)
+        except Exhausted as failure:
+            run.report(failure)
+    run.report(ModelError(*_unknown_overrides(run)))
+    if not run.errors:
+        run.report(ModelError(*breaches(run.draft)))
+    if run.errors:
+        files = {module.source: k for k, module in enumerate(modules)}
+        found = sorted(
+            run.errors.values(),
+            key=lambda each: (
+                (files.get(each.origin.span.source, -1), each.origin.span.start) if each.origin else (-1, 0)
+            ),
+        )
+        raise ModelError(*found[:MOST_ERRORS])
+    return run.draft.problem()
+
+
+@contextmanager
+def _deep_stack() -> Iterator[None]:
+    before = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(before, _STACK_DEPTH))
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(before)
+
+
+def _open_all(run: Run, modules: Sequence[syntax.Module]) -> None:
+    world = World()
+    top = world.top = Scope(run, world, "top")
+    run.worlds.append(world)
+    run.draft.levels.append(
+        ir.Level("upper", Affine.of_numbers((), 0), False, Origin(Span(modules[-1].source, 0, 0)))
+    )
+    failed = {each.origin.span for module in modules for each in module.errors if each.origin}
+    for node in run.statements:
+        if isinstance(node, syntax.Use) and node.span in failed:
+            structure.mark_broken(node, top)
+    structure.declare(run.statements, top)
+    for node in structure.statements_in(run.statements):
+        if isinstance(node, syntax.Lower):
+            with top.reporting(node):
+                run.has_lower |= any(each.node is node for each in top.own(node.name.name))
+    while run.unopened:
+        symbol = run.unopened.popleft()
+        with symbol.scope.reporting(symbol.node):
+            symbol.value()
+
+
+def _post_contributions(run: Run) -> None:
+    ledgers: dict[Hashable, list[accounts.Posting]] = {}
+    for node, scope in run.actions:
+        if isinstance(node, syntax.Contribution):
+            with scope.reporting(node):
+                posting = accounts.posting(node, scope)
+                ledgers.setdefault(posting.account.key, []).append(posting)
+    run.ledgers = ledgers
+
+
+def _is_idle(scope: Scope) -> bool:
+    """Whether this is the upper level's copy of text that the lower levels run."""
+    return scope.shared and scope.world.is_upper and scope.run.has_lower
+
+
+def _work_out_names(run: Run) -> None:
+    for symbol in run.symbols:
+        is_lazy = isinstance(symbol.node, syntax.Let | syntax.Account | syntax.Formal)
+        if not is_lazy and not is_operated_elsewhere(symbol):
+            with symbol.scope.reporting(symbol.node):
+                symbol.value()
+    for node, scope, job in run.postponed:
+        with scope.reporting(node):
+            job()
+
+
+def _act(run: Run) -> None:
+    for node, scope in run.actions:
+        with scope.reporting(node):
+            if isinstance(node, syntax.Constraint) and not _is_idle(scope):
+                statements.constrain(node, scope)
+            elif isinstance(node, syntax.Objective):
+                statements.set_objective(node, scope)
+            elif isinstance(node, syntax.Require):
+                statements.require(node, scope)
+    for postings in (run.ledgers or {}).values():
+        for posting in postings:
+            if not _is_idle(posting.scope):
+                with posting.scope.reporting(posting.node), suppress(WrongLevel):
+                    _ = posting.amounts
+    for copies in run.copies.values():
+        symbol = copies[-1]
+        with symbol.scope.reporting(symbol.node):
+            if isinstance(symbol.node, syntax.Let | syntax.Account):
+                reports.report(copies)
+            elif isinstance(symbol.node, syntax.Formal) and not symbol.is_known:
+                with suppress(WrongLevel):
+                    symbol.value()
+    for node, scope in run.actions:
+        if isinstance(node, syntax.Agent):
+            with scope.reporting(node):
+                reports.declare_agent(node, scope)
+
+
+def _unknown_overrides(run: Run) -> Iterator[Diagnostic]:
+    known = [
+        node.name.name for node in structure.statements_in(run.statements) if isinstance(node, syntax.Param)
+    ]
+    broken = [node.span.text for node in run.statements if isinstance(node, syntax.Broken)]
+    for name in run.overrides:
+        if name not in known and not any(name in text for text in broken):
+            hint = did_you_mean(name, known) or f"the parameters are: {', '.join(known) or 'none'}"
+            yield Diagnostic(f"the model has no parameter `{name}` to set", None, hint)

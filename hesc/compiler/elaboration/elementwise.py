@@ -1,0 +1,95 @@
+"""The built-in functions that work element by element."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from hesc.compiler.elaboration import algebra, operands
+from hesc.compiler.elaboration.definitions import maximum
+from hesc.compiler.elaboration.mistakes import Mistake, quoted
+from hesc.compiler.elaboration.products import with_fixed_as_numbers
+from hesc.compiler.elaboration.scopes import Scope
+from hesc.compiler.elaboration.terms import Terms
+from hesc.compiler.elaboration.values import Array, Value, kind_of
+from hesc.dsl import syntax
+
+OF_ONE: dict[str, Callable[..., Any]] = {
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "floor": np.floor,
+    "ceil": np.ceil,
+    "round": lambda x: np.copysign(np.floor(np.abs(x) + 0.5), x) + 0.0,
+}
+OF_TWO: dict[str, Callable[..., Any]] = {"atan2": np.arctan2, "mod": np.mod}
+
+
+def apply(function: Callable[..., Any], arrays: Sequence[Array]) -> Array:
+    """A function of constants. What is undefined in an operand stays undefined."""
+    arrays = algebra.align(arrays)
+    values = function(*(array.values for array in arrays))
+    for array in arrays:
+        if array.values.dtype == float and (undefined := np.isnan(array.values)).any():
+            values = np.where(undefined, np.nan, values)
+    return arrays[0].holding(values)
+
+
+def mathematical(call: syntax.Call, scope: Scope) -> Array:
+    name = call.function.name
+    nodes = operands.bind(call, ("x",) if name in OF_ONE else ("a", "b")).values()
+    arrays = [
+        operands.as_constant(with_fixed_as_numbers(operands.numbers(node, scope), scope), node, scope)
+        for node in nodes
+    ]
+    return operands.finite(
+        apply((OF_ONE | OF_TWO)[name], arrays), scope, f"{quoted(call)} is not a finite number"
+    )
+
+
+def absolute(call: syntax.Call, scope: Scope) -> Array:
+    value = operands.numbers(operands.bind(call, ("x",))["x"], scope)
+    return maximum([value, algebra.negate(value)], call, scope) if value.terms else apply(np.abs, [value])
+
+
+def where(call: syntax.Call, scope: Scope) -> Value:
+    bound = operands.bind(call, ("condition", "then", "otherwise"))
+    condition, branches = operands.truth(bound["condition"], scope), (bound["then"], bound["otherwise"])
+    if not condition.axes and condition.values.dtype == bool:
+        return _by_iteration(algebra.spread(condition, len(scope.frame)).values, branches, scope)
+    lenient = scope.inner(lenient=True)
+    condition, then, otherwise = algebra.align([condition, *operands.each(branches, lenient, operands.array)])
+    holds = condition.flat == 1
+    terms = Terms.join(
+        [then.terms.only(holds[then.terms.rows]), otherwise.terms.only(~holds[otherwise.terms.rows])]
+    )
+    values = np.where(holds, then.flat, otherwise.flat)
+    if values.dtype == object:
+        return condition.holding(values, terms)
+    if (undefined := np.isnan(values) | np.isnan(condition.flat)).any():
+        marks = condition.holding(np.where(undefined, np.nan, 0))
+        values = (
+            values + operands.finite(marks, scope, "the branch that is chosen is not a finite number").flat
+        )
+    return condition.holding(values, terms)
+
+
+def _by_iteration(holds: Any, branches: tuple[syntax.Expression, syntax.Expression], scope: Scope) -> Value:
+    """Each branch is evaluated only where it is chosen."""
+    if holds.all() or not holds.any():
+        return scope.evaluate(branches[0 if holds.all() else 1])
+    parts = []
+    for iterations, branch in zip((np.flatnonzero(holds), np.flatnonzero(~holds)), branches, strict=True):
+        value = scope.selecting(iterations).evaluate(branch)
+        if not isinstance(value, Array):
+            raise Mistake(f"`where` cannot give {kind_of(value)} to only some members", "use `if` for that")
+        parts.append((iterations, value))
+    return algebra.interleave(parts, len(holds))

@@ -1,0 +1,140 @@
+"""Loops and index lists: from a scope to one with an iteration for each member."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hesc.compiler.arrays import Axes, Axis, Ints, shape_of, size_of
+from hesc.compiler.elaboration import algebra, operands
+from hesc.compiler.elaboration.frames import Frame
+from hesc.compiler.elaboration.mistakes import Mistake, within
+from hesc.compiler.elaboration.scopes import Scope
+from hesc.compiler.elaboration.terms import runs
+from hesc.compiler.elaboration.values import Array, names_of
+from hesc.dsl import syntax
+from hesc.limits import ARRAY_SIZE
+
+_BATCH = 250_000
+"""A condition sifts this many iterations at a time, so that only those that pass it need room."""
+_SIFTED_PER_KEPT = 20
+
+
+def enter(loop: syntax.Loop, scope: Scope) -> Scope:
+    for index in loop.indices[:-1]:
+        scope = _enter(index, scope, None)
+    return _enter(loop.indices[-1], scope, loop.condition)
+
+
+def axes_of(indices: Sequence[syntax.Index], scope: Scope) -> Axes:
+    axes = tuple(axis for index in indices for axis in _sets(index, scope))
+    within(ARRAY_SIZE, len(scope.frame) * size_of(axes), "elements")
+    return axes
+
+
+def enter_all(indices: Sequence[syntax.Index], scope: Scope) -> tuple[Scope, Axes]:
+    """A scope with an iteration for each member of an index list, and the list's axes."""
+    axes, inner = axes_of(indices, scope), scope
+    for index in indices:
+        for axis in _sets(index, scope):
+            inner = _through(axis, index.name, inner)
+    return inner, axes
+
+
+def tabulate(
+    indices: Sequence[syntax.Index], scope: Scope, evaluate: Callable[[Scope], Array], what: str
+) -> Array:
+    """An array over an index list. If every index has a name, the value's own axes follow them."""
+    axes = axes_of(indices, scope)
+    inner, named = enter_all([index for index in indices if index.name], scope)
+    value = evaluate(inner)
+    if not indices:
+        return value
+    if inner is scope or (value.pick is None and all(axis in axes for axis in value.axes)):
+        return algebra.fit(value, axes, what)
+    if value.pick is None and value.is_list:
+        return algebra.fit(value, axes, what)
+    if unnamed := axes_of([index for index in indices if not index.name], scope):
+        value = algebra.fit(value, unnamed, what)
+    elif again := tuple(axis for axis in value.axes if axis in named):
+        raise Mistake(f"this still runs over {names_of(again)}", "subscript it with the index")
+    value = algebra.spread(value, len(inner.frame))
+    shape = (len(scope.frame), *shape_of(named + value.axes))
+    value = Array.each(value.values.reshape(shape), named + value.axes, value.terms)
+    return algebra.arrange(value, axes) if unnamed else value
+
+
+def _sets(index: syntax.Index, scope: Scope) -> Axes:
+    return (operands.one_set(index.over, scope),) if index.name else operands.sets(index.over, scope)
+
+
+def _through(axis: Axis, name: syntax.Name | None, scope: Scope) -> Scope:
+    count = len(scope.frame)
+    within(ARRAY_SIZE, count * len(axis), "iterations")
+    members = scope.run.members(axis).values
+    frame = Frame(scope.frame, np.arange(count).repeat(len(axis)), (axis.name, np.tile(members, count)), axis)
+    inner = scope.inner(frame=frame)
+    if name is not None:
+        inner.bind(name, Array.each(members).seen_from(np.tile(np.arange(len(axis)), count)))
+    return inner
+
+
+def _enter(index: syntax.Index, scope: Scope, condition: syntax.Expression | None) -> Scope:
+    over, count = operands.bare(index.over), len(scope.frame)
+    if isinstance(over, syntax.Range):
+        low, high = (_whole_numbers(end, scope) for end in (over.low, over.high))
+        if (low != low[:1]).any() or (high != high[:1]).any() or not count:
+            lengths = np.maximum(high - low + 1, 0)
+            name = index.name.name if index.name else ""
+            return _sifted(index, scope, condition, name, lengths, lambda up, offsets: low[up] + offsets)
+    axis = operands.one_set(index.over, scope)
+    if condition is None:
+        return _through(axis, index.name, scope)
+    members = scope.run.members(axis).values
+    lengths = np.full(count, float(len(axis)))
+    return _sifted(index, scope, condition, axis.name, lengths, lambda _, offsets: members[offsets])
+
+
+def _whole_numbers(node: syntax.Expression, scope: Scope) -> NDArray[Any]:
+    value = operands.as_single(operands.constant_numbers(node, scope), node, scope)
+    if not np.isfinite(value.values).all() or (value.values % 1).any():
+        raise scope.error("a loop runs between whole numbers", node)
+    return algebra.spread(value, len(scope.frame)).values
+
+
+def _sifted(
+    index: syntax.Index,
+    scope: Scope,
+    condition: syntax.Expression | None,
+    name: str,
+    lengths: NDArray[Any],
+    member: Callable[[Ints, Ints], NDArray[Any]],
+) -> Scope:
+    """Iteration k goes on `lengths[k]` times, as far as the condition lets it."""
+
+    def scope_of(up: Ints, members: NDArray[Any]) -> Scope:
+        inner = scope.inner(frame=Frame(scope.frame, up, (name, members)))
+        if index.name is not None:
+            inner.bind(index.name, Array.each(members))
+        return inner
+
+    allowance = 1 if condition is None else _SIFTED_PER_KEPT
+    within(ARRAY_SIZE, max(lengths.sum() / allowance, lengths.max(initial=0)), "iterations")
+    cuts = np.flatnonzero(np.diff(lengths.cumsum() // _BATCH)) + 1
+    ups, members = [], []
+    for parents in np.split(np.arange(len(lengths)), cuts):
+        owners, offsets = runs(lengths[parents].astype(np.int64))
+        up = parents[owners]
+        found = member(up, offsets)
+        kept = (
+            slice(None)
+            if condition is None or not len(up)
+            else operands.decision(condition, scope_of(up, found))
+        )
+        ups.append(up[kept])
+        members.append(found[kept])
+        within(ARRAY_SIZE, sum(map(len, ups)), "iterations")
+    return scope_of(np.concatenate(ups), np.concatenate(members))

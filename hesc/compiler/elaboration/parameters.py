@@ -1,0 +1,109 @@
+"""The declarations of data: sets, the time axis, parameters, and sets of distributions."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from hesc.compiler import ir
+from hesc.compiler.arrays import Axis
+from hesc.compiler.elaboration import algebra, loops, operands
+from hesc.compiler.elaboration.distributions import uncertainty
+from hesc.compiler.elaboration.members import set_of
+from hesc.compiler.elaboration.mistakes import Mistake, text_of
+from hesc.compiler.elaboration.overrides import overriding
+from hesc.compiler.elaboration.products import with_fixed_as_numbers
+from hesc.compiler.elaboration.reading import members_or_value
+from hesc.compiler.elaboration.scopes import Scope, Symbol
+from hesc.compiler.elaboration.values import Array, Sets, Sheet, Value, shown
+from hesc.dsl import syntax
+
+
+def declare_set(node: syntax.Set | syntax.Time, symbol: Symbol) -> Sets:
+    scope = symbol.scope
+    value = members_or_value(node.value, scope)
+    if isinstance(value, Sets) and len(value.axes) == 1:
+        return Sets((Axis(symbol.name, value.axes[0].members),))
+    members = operands.as_constant(operands.as_array(value, node.value, scope), node.value, scope)
+    if not members.axes:
+        raise scope.error("a set is a range or a list of members", node.value, 'write `1..n` or `{"a", "b"}`')
+    return Sets((set_of(symbol.name, operands.uniform(members, node.value, scope)),))
+
+
+def declare_time(node: syntax.Time, symbol: Symbol) -> ir.Time:
+    scope = symbol.scope
+    axis = operands.one_set(node.name, scope)
+    step = 1.0 if node.step is None else operands.number(node.step, scope)
+    if not 0 < step < np.inf:
+        raise scope.error(f"a step is a number of hours above zero, not {step:g}", node.step or node)
+    periods = None if node.periods is None else operands.one_set(node.periods, scope)
+    if not len(axis) or (periods is not None and (not len(periods) or periods == axis)):
+        raise Mistake("the time axis and its periods are two sets, and neither may be empty")
+    weights = Array.of(1.0) if node.weight is None else operands.constant_numbers(node.weight, scope)
+    with scope.blaming(node.weight or node):
+        weights = algebra.fit(operands.finite(weights, scope), (periods,) if periods else (), "`weight`")
+        if (weights.values < 0).any():
+            raise Mistake("a period's weight cannot be negative")
+    scope.draft.time = ir.Time(axis, step, periods, weights.flat.copy())
+    return scope.draft.time
+
+
+def declare_param(node: syntax.Param, symbol: Symbol) -> Value:
+    scope = symbol.scope
+    is_top = scope.home.kind == "top"
+    source: syntax.Expression = node.value
+    given: list[Value] = []
+    if is_top and symbol.name in scope.run.overrides:
+        source, given = overriding(node, scope.run.overrides[symbol.name], scope)
+    is_member = node.within is not None and not isinstance(node.within, syntax.Range)
+
+    def evaluate(inner: Scope) -> Value:
+        return given[0] if given else members_or_value(source, inner) if is_member else inner.evaluate(source)
+
+    def evaluate_array(inner: Scope, value: Value) -> Array:
+        array = with_fixed_as_numbers(operands.as_array(value, source, inner), inner)
+        return operands.as_constant(array, source, inner)
+
+    with scope.blaming(source):
+        if node.indices:
+            result = loops.tabulate(
+                node.indices, scope, lambda inner: evaluate_array(inner, evaluate(inner)), f"`{symbol.name}`"
+            )
+        elif (value := evaluate(scope)) is None or isinstance(value, Sheet):
+            return value
+        else:
+            result = evaluate_array(scope, value)
+            if result.table is not None and result.size == 1:
+                result = algebra.fit(result, (), f"`{symbol.name}`")
+        _check(result, node, scope)
+    if is_top:
+        axes = result.holding(np.zeros(result.size)).affine().axes
+        scope.draft.parameters[symbol.name] = ir.Parameter(axes, np.array(result.values[0, ...]))
+    return result
+
+
+def declare_uncertainty(node: syntax.Uncertainty, symbol: Symbol) -> ir.Uncertainty:
+    found = uncertainty(node.value, symbol.scope)
+    samples = found.samples
+    if samples is not None and not any(each.samples is samples for each in symbol.scope.draft.uncertainties):
+        samples = replace(samples, name=symbol.name)
+    named = replace(found, name=symbol.name, samples=samples, origin=symbol.scope.origin(node))
+    symbol.scope.draft.uncertainties.append(named)
+    return named
+
+
+def _check(value: Array, node: syntax.Param, scope: Scope) -> None:
+    name = node.name.name
+    if value.values.dtype == float and (gaps := np.isnan(value.flat)).any():
+        raise Mistake(f"`{name}` is not a number{operands.place_in(value, int(gaps.argmax()), scope)}")
+    if isinstance(node.within, syntax.Range):
+        ends = [operands.constant_numbers(end, scope) for end in (node.within.low, node.within.high)]
+        value, low, high = algebra.align([operands.as_numbers(value, node.value, scope), *ends])
+        if (outside := (value.flat < low.flat) | (value.flat > high.flat)).any():
+            k = int(outside.argmax())
+            raise Mistake(
+                f"`{name}` is {shown(value.flat[k])}{operands.place_in(value, k, scope)}, outside {text_of(node.within)}"
+            )
+    elif node.within is not None:
+        scope.run.members(operands.one_set(node.within, scope)).locate(value)

@@ -1,0 +1,121 @@
+"""Multiplies out products of decisions until each part is one that the IR can hold."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hesc.compiler import ir
+from hesc.compiler.arrays import Bools, Floats
+from hesc.compiler.elaboration import algebra
+from hesc.compiler.elaboration.definitions import define
+from hesc.compiler.elaboration.mistakes import Mistake
+from hesc.compiler.elaboration.scopes import Scope
+from hesc.compiler.elaboration.terms import Terms, runs
+from hesc.compiler.elaboration.values import Array
+from hesc.dsl import syntax
+
+
+def with_fixed_as_numbers(array: Array, scope: Scope) -> Array:
+    """Put its value in place of each decision whose bounds meet."""
+    terms = array.terms.tidy
+    if not terms:
+        return array.holding(array.values) if array.terms else array
+    columns = scope.draft.columns[terms.columns]
+    fixed = (columns["lower"] == columns["upper"]) & (columns["owner"] != ir.NATURE)
+    known = terms.sums(np.where(fixed, terms.factors * columns["lower"], 0), array.values.size)
+    return array.holding(array.flat + known, terms.only(~fixed))
+
+
+def multiply(left: Array, right: Array, names: tuple[str, str], node: syntax.Node, scope: Scope) -> Array:
+    if left.terms and right.terms:
+        left, right = with_fixed_as_numbers(left, scope), with_fixed_as_numbers(right, scope)
+    if not (left.terms and right.terms):
+        left, right = algebra.align([left, right])
+        terms = left.terms.scaled(right.flat) if left.terms else right.terms.scaled(left.flat)
+        return left.holding(left.values * right.values, terms)
+    left, right = algebra.align([left, right])
+    linear = Terms.join([left.terms.scaled(right.flat), right.terms.scaled(left.flat)])
+    parts = _Expansion(left, node, scope).of(left.terms.tidy, right.terms.tidy, names)
+    return algebra.add([left.holding(left.values * right.values, linear), *parts])
+
+
+class _Expansion:
+    def __init__(self, shape: Array, node: syntax.Node, scope: Scope) -> None:
+        self.shape, self.node, self.scope = shape, node, scope
+        self.size = shape.values.size
+
+    def of(self, left: Terms, right: Terms, names: tuple[str, str]) -> list[Array]:
+        if self._widest_whole_range(right) < self._widest_whole_range(left):
+            left, right = right, left
+        parts = []
+        left_random, left = self._split(left, "random")
+        right_random, right = self._split(right, "random")
+        self._refuse(left_random, right_random, names)
+        for random, other in ((left_random, right), (right_random, left)):
+            design, rest = self._split(other, "design")
+            whole, rest = self._split(rest, "whole")
+            self._refuse(random, rest, names)
+            parts += self._product(random, design, scales_design=True) + self._whole_times(whole, random)
+        left_whole, left_real = self._split(left, "whole")
+        right_whole, right_real = self._split(right, "whole")
+        self._refuse(left_real, right_real, names)
+        return parts + self._whole_times(left_whole, right) + self._whole_times(right_whole, left_real)
+
+    def _split(self, terms: Terms, quality: str) -> tuple[Terms, Terms]:
+        columns = self.scope.draft.columns[terms.columns]
+        has = columns["owner"] == ir.NATURE if quality == "random" else columns[quality]
+        return terms.only(has), terms.only(~has)
+
+    def _widest_whole_range(self, terms: Terms) -> float:
+        columns = self.scope.draft.columns[terms.columns]
+        return float(np.where(columns["whole"], columns["upper"] - columns["lower"], np.inf).max(initial=0))
+
+    def _meet(self, left: Terms, right: Terms) -> Bools:
+        return (left.counts(self.size) > 0) & (right.counts(self.size) > 0)
+
+    def _refuse(self, left: Terms, right: Terms, names: tuple[str, str]) -> None:
+        if (both := self._meet(left, right)).any():
+            row = both.argmax()
+            first, second = (
+                self.scope.draft.name_of(each.columns[each.rows == row][0]) for each in (left, right)
+            )
+            message = f"the product of {names[0]} and {names[1]} is not linear: it multiplies `{first}` by `{second}`"
+            hint = "one factor must be a number, a binary or a bounded integer; a random variable may multiply a size"
+            raise Mistake(message, hint)
+
+    def _whole_times(self, whole: Terms, other: Terms) -> list[Array]:
+        """A sum with fractional coefficients does not take whole values, so it goes term by term."""
+        counts = whole.counts(self.size)
+        if not (whole.factors[counts[whole.rows] > 1] % 1).any():
+            return self._product(whole, other)
+        offsets = runs(counts)[1]
+        self.scope.run.spend(100 * int(counts.max()), self.node)
+        return [part for k in range(counts.max()) for part in self._product(whole.only(offsets == k), other)]
+
+    def _product(self, left: Terms, right: Terms, scales_design: bool = False) -> list[Array]:
+        needed = self._meet(left, right)
+        if not needed.any():
+            return []
+        (left, left_scale), (right, right_scale) = (
+            self._unit(each.only(needed[each.rows])) for each in (left, right)
+        )
+        origin, zeros = self.scope.origin(self.node), np.zeros(self.size)
+        result = define(
+            ("product", scales_design),
+            [self.shape.holding(zeros, left), self.shape.holding(zeros, right)],
+            lambda target, each: ir.Product(target, each[0], each[1], origin, scales_design),
+            self.node,
+            self.scope,
+            needed,
+        )
+        if not scales_design:
+            columns = self.scope.draft.columns
+            columns["integer"][left.columns] = True
+            if columns["whole"][right.columns].all() and not (right.factors % 1).any():
+                columns["whole"][result.terms.columns] = True
+        return [algebra.scale(result, self.shape.holding(left_scale * right_scale * needed))]
+
+    def _unit(self, terms: Terms) -> tuple[Terms, Floats]:
+        """Take the coefficient out of each lone term, so that multiples of a product share its columns."""
+        scale = np.where(terms.counts(self.size) == 1, terms.sums(terms.factors, self.size), 1.0)
+        return Terms(terms.rows, terms.columns, terms.factors / scale[terms.rows]), scale

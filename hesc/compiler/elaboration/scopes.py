@@ -1,0 +1,221 @@
+"""Names and where they are visible. A name gets its value when first asked for, so order is free."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+from hesc.compiler import ir
+from hesc.compiler.arrays import Axis, Ints
+from hesc.compiler.elaboration.draft import Draft
+from hesc.compiler.elaboration.frames import ROOT, Frame
+from hesc.compiler.elaboration.members import Members
+from hesc.compiler.elaboration.mistakes import Exhausted, Mistake, Unready
+from hesc.compiler.elaboration.values import Value
+from hesc.dsl import syntax
+from hesc.dsl.diagnostics import Diagnostic, ModelError, Origin, Span, error
+from hesc.limits import STEPS
+
+UPPER_BLOCK = "the upper level"
+TIME_AXIS = "the time axis"
+"""What has no name of its own is declared under these, which no model can write."""
+
+
+@dataclass(eq=False)
+class Run:
+    """All that one elaboration shares."""
+
+    evaluate: Callable[[syntax.Expression, Scope], Value]
+    statements: syntax.Block
+    overrides: Mapping[str, object]
+    draft: Draft = field(default_factory=Draft)
+    worlds: list[World] = field(default_factory=list)
+    symbols: list[Symbol] = field(default_factory=list)
+    unopened: deque[Symbol] = field(default_factory=deque)
+    """Levels, instances, branches and loops whose bodies are yet to be declared."""
+    actions: list[tuple[syntax.Statement, Scope]] = field(default_factory=list)
+    postponed: list[tuple[syntax.Node, Scope, Callable[[], None]]] = field(default_factory=list)
+    copies: dict[Hashable, list[Symbol]] = field(default_factory=dict)
+    """For each declaration outside the levels, its symbol in each world."""
+    ledgers: dict[Hashable, list[Any]] | None = None
+    """Each account's contributions, once all are known."""
+    has_lower: bool = False
+    errors: dict[Hashable, Diagnostic] = field(default_factory=dict)
+    trail: list[Symbol] = field(default_factory=list)
+    steps_left: int = field(default_factory=lambda: STEPS.value)
+    _members: dict[int, Members] = field(default_factory=dict)
+
+    def members(self, axis: Axis) -> Members:
+        if id(axis) not in self._members:
+            self._members[id(axis)] = Members(axis)
+        return self._members[id(axis)]
+
+    def spend(self, steps: int, node: syntax.Node) -> None:
+        self.steps_left -= steps
+        if self.steps_left < 0:
+            raise Exhausted(
+                Diagnostic("the model takes too many steps to expand", Origin(node.span), STEPS.hint)
+            )
+
+    def report(self, failure: ModelError) -> None:
+        """Keep each error once, however many instances and levels meet it."""
+        for each in failure.diagnostics:
+            self.errors.setdefault((each.message, each.origin and each.origin.span), each)
+
+
+@dataclass(eq=False)
+class World:
+    """The upper level or one `lower` block, with its own copy of what stands outside the levels.
+
+    Iteration k of `frame` is the level numbered `first + k`.
+    """
+
+    name: str = ""
+    frame: Frame = ROOT
+    first: int = ir.UPPER
+    top: Scope = field(init=False)
+    objectives: dict[int, syntax.Objective] = field(default_factory=dict)
+
+    @property
+    def is_upper(self) -> bool:
+        return not self.name
+
+
+@dataclass(eq=False)
+class Scope:
+    """A `branch` declares its names in the scope around it. A `local` is a loop's, or an expression's own.
+
+    `shared` text stands outside the levels. In a `lenient` scope, what is undefined becomes NaN.
+    """
+
+    run: Run
+    world: World
+    kind: Literal["top", "level", "device", "function", "branch", "local"]
+    frame: Frame = ROOT
+    parent: Scope | None = None
+    path: str = ""
+    instances: tuple[tuple[str, Span], ...] = ()
+    shared: bool = True
+    lenient: bool = False
+    depth: int = 0
+    size_arguments: Mapping[str, tuple[syntax.Argument, Scope]] = field(default_factory=dict)
+    names: dict[str, list[Symbol]] = field(default_factory=dict)
+    """A name has several symbols where instances take different branches."""
+    undecided: dict[str, list[Symbol]] = field(default_factory=dict)
+    """The `if` statements that may yet declare a name."""
+
+    def inner(self, kind: Any = "local", **changes: Any) -> Scope:
+        return replace(self, kind=kind, **{"parent": self, "names": {}, "undecided": {}, **changes})
+
+    def selecting(self, iterations: Ints, kind: Any = "local") -> Scope:
+        return self.inner(kind, frame=self.frame.selecting(iterations))
+
+    @property
+    def home(self) -> Scope:
+        return self.parent.home if self.kind == "branch" and self.parent else self
+
+    @property
+    def draft(self) -> Draft:
+        return self.run.draft
+
+    @property
+    def levels(self) -> Ints:
+        """The level of each iteration."""
+        return self.world.first + self.frame.iterations_in(self.world.frame)
+
+    def evaluate(self, node: syntax.Expression) -> Value:
+        return self.run.evaluate(node, self)
+
+    def own(self, name: str) -> list[Symbol]:
+        for branch in self.undecided.get(name, ()):
+            if not branch.is_pending:
+                branch.value()
+        return self.names.get(name, [])
+
+    def bind(self, name: syntax.Name, value: Value) -> None:
+        self.names[name.name] = [Symbol(name.name, name, self, lambda _: value)]
+
+    def qualified(self, name: str) -> str:
+        """The path by which the upper level knows a name declared here."""
+        return ("" if self.world.is_upper else f"{self.world.name}.") + self.path + name
+
+    def origin(self, node: syntax.Node) -> Origin:
+        return Origin(node.span, self.instances)
+
+    def error(self, message: str, node: syntax.Node, hint: str = "") -> ModelError:
+        return error(message, self.origin(node), hint)
+
+    @contextmanager
+    def blaming(self, node: syntax.Node) -> Iterator[None]:
+        try:
+            yield
+        except Mistake as mistake:
+            raise self.error(mistake.message, node, mistake.hint) from None
+
+    @contextmanager
+    def reporting(self, node: syntax.Node) -> Iterator[None]:
+        """Note an error and go on, so that one run finds them all."""
+        try:
+            with self.blaming(node):
+                yield
+        except Exhausted:
+            raise
+        except ModelError as failure:
+            self.run.report(failure)
+        except RecursionError:
+            hint = "declare each name before its use, or use a set and a sum"
+            self.run.report(self.error("this rests on too long a chain of definitions", node, hint))
+
+
+@dataclass(eq=False)
+class Symbol:
+    name: str
+    node: syntax.Node
+    scope: Scope
+    compute: Callable[[Symbol], Value]
+    argument: tuple[syntax.Expression, Scope] | None = None
+    """For a device's argument, the text that was passed and the scope that it stands in."""
+    is_pending: bool = False
+    is_known: bool = False
+    _value: Value = None
+    _failure: ModelError | None = None
+
+    @property
+    def key(self) -> Hashable:
+        """The same for each world's copy of a declaration."""
+        return self.node, self.scope.path, None if self.scope.shared else self.scope.world
+
+    def value(self) -> Value:
+        if self._failure is not None:
+            raise self._failure.with_traceback(None)
+        if self.is_pending:
+            raise self._circle()
+        if not self.is_known:
+            self._work_out()
+        return self._value
+
+    def _work_out(self) -> None:
+        self.is_pending = True
+        self.scope.run.trail.append(self)
+        try:
+            with self.scope.blaming(self.node):
+                self._value = self.compute(self)
+            self.is_known = True
+        except ModelError as failure:
+            self._failure = None if isinstance(failure, Unready) else failure
+            raise
+        finally:
+            self.is_pending = False
+            self.scope.run.trail.pop()
+
+    def _circle(self) -> Unready:
+        trail = self.scope.run.trail
+        circle = trail[trail.index(self) :]
+        start = circle.index(min(circle, key=lambda symbol: (symbol.node.span.start, symbol.scope.path)))
+        names = [symbol.scope.path + symbol.name for symbol in circle[start:] + circle[: start + 1]]
+        origin = circle[start].scope.origin(circle[start].node)
+        hint = "to let a value depend on itself, declare a `var` and write a constraint"
+        return Unready(Diagnostic(f"a circular definition: {' → '.join(names)}", origin, hint))
