@@ -6,10 +6,12 @@ import numpy as np
 
 from hesc.backends.algorithms.bilevel.branch_and_cut import run_branch_and_cut, with_bounded_designs
 from hesc.backends.algorithms.bilevel.complementarity import run_complementarity
+from hesc.backends.algorithms.bilevel.descent import run_descent
 from hesc.backends.algorithms.bilevel.heuristic import run_heuristic
 from hesc.backends.algorithms.bilevel.regions import run_regions
 from hesc.backends.algorithms.bilevel.replies import NoOptimum, OutOfTime
 from hesc.backends.algorithms.bilevel.search import Search, Unbounded
+from hesc.backends.algorithms.bilevel.sizes import Sizes
 from hesc.backends.settings import Settings
 from hesc.compiler.passes.kkt_conditions import require_linear_followers
 from hesc.compiler.passes.rewrite import Step
@@ -18,6 +20,8 @@ from hesc.compiler.program import BilevelProgram, Outcome
 from hesc.errors import HescError
 
 METHODS = ("auto", "kkt", "value-function", "heuristic")
+_FEW_DECISIONS = 30
+"""The KKT tree grows with the followers' decisions, and a tree of sizes does not."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +56,19 @@ def solve_bilevel(bilevel: BilevelProgram, method: str, settings: Settings) -> B
 
 
 def _run(search: Search, method: str) -> None:
-    run_heuristic(search)
-    if method == "heuristic" or search.closed or search.settings.clock.expired:
+    form, point = search.form, run_heuristic(search)
+    if method == "heuristic":
         return
-    linear = not any(part.program.integer.any() for part in search.form.parts)
-    if method == "kkt" or (method == "auto" and linear):
+    if point is not None and not form.relaxation.integer[form.linking].all():
+        run_descent(search, point)
+    if search.closed or search.settings.clock.expired:
+        return
+    sizes = Sizes.of(form)
+    linear = not any(part.program.integer.any() for part in form.parts)
+    small = sum(part.program.width for part in form.parts) <= _FEW_DECISIONS
+    if method == "kkt" or (method == "auto" and linear and (small or sizes is None)):
         run_complementarity(search)
     elif (bounded := with_bounded_designs(search)) is not None:
         run_branch_and_cut(search, bounded)
     else:
-        run_regions(search)
+        run_regions(search, sizes)

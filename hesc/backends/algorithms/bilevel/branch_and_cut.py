@@ -4,7 +4,6 @@ A node is a box of designs. A reply that is feasible in all of the box caps the 
 and once the box is one design the restricted problem settles it.
 """
 
-import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -80,7 +79,9 @@ class _Tree:
 
     def _expand(self, box: Box) -> tuple[float, list[Box]]:
         rounds = _ROOT_ROUNDS if self.search.rounds <= 1 else _NODE_ROUNDS
-        for number in itertools.count():
+        number = 0
+        while True:
+            number += 1
             caps = [pool.cap(box) for pool in self.pools]
             relaxed = self._relax(box, caps)
             bound, point = self._rounded_up(relaxed.bound, 1e-6), relaxed.values
@@ -90,14 +91,13 @@ class _Tree:
             point = np.clip(point, box.lower, box.upper)
             fractional = self.linking[np.abs(point - point.round())[self.linking] > 1e-6]
             if len(fractional):
-                if number < rounds and self._cut_fractional(point):
+                if number <= rounds and self._cut_fractional(point):
                     continue
                 return bound, self.pseudo_costs.split(box, fractional, point, relaxed.bound)
             point[self.linking] = point[self.linking].round()
             better = self._better_replies(point)
-            if number >= _ROOT_ROUNDS or not self._tightens(box, point, better, caps):
-                break
-        return self._split_at_design(box, point, bound, better)
+            if number > _ROOT_ROUNDS or not self._tightens(box, point, better, caps):
+                return self._split_at_design(box, point, bound, better)
 
     def _relax(self, box: Box, caps: list[float]) -> Outcome:
         self.session.set_bounds(self.columns, box.lower, box.upper)

@@ -7,6 +7,7 @@ import numpy as np
 from hesc.backends.algorithms.bilevel.search import Search
 from hesc.backends.algorithms.bilevel.subproblems import solve_closely
 from hesc.backends.settings import Clock
+from hesc.compiler.arrays import Floats
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.program import Outcome, Program
 
@@ -22,7 +23,8 @@ class _Share(Clock):
         return min(super().remaining, self.whole.remaining)
 
 
-def run_heuristic(search: Search) -> None:
+def run_heuristic(search: Search) -> Floats | None:
+    """Returns the relaxation's point."""
     detail = "the relaxation gives the bound and a design; the lower levels' optima there give a point"
     search.steps.append(Step("heuristic", "conservative", detail))
     program = search.form.relaxation
@@ -34,6 +36,7 @@ def run_heuristic(search: Search) -> None:
         search.complete(relaxed.values)
         search.rounds += 1
         search.raise_bound(search.bound)
+    return relaxed.values
 
 
 def _solve_in_part(search: Search, program: Program) -> Outcome:
@@ -41,4 +44,8 @@ def _solve_in_part(search: Search, program: Program) -> Outcome:
     settings = search.settings
     clock = _Share(settings.clock.remaining / 2, whole=settings.clock)
     outcome = solve_closely(program, replace(settings, gap=settings.gap / 2, clock=clock))
-    return search.solve(program, 0.5) if outcome.status == "no_solution" and clock.expired else outcome
+    return (
+        search.solve(program, settings.gap / 2)
+        if outcome.status == "no_solution" and clock.expired
+        else outcome
+    )

@@ -1,6 +1,7 @@
 """One reply, extended to the designs around it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +25,12 @@ class Policy:
     facets: Floats
     limits: Floats
     optimal: bool
+
+    @cached_property
+    def name(self) -> bytes:
+        """The same for two policies that differ only by rounding."""
+        numbers = np.concatenate([[self.intercept], self.slope, self.facets.ravel(), self.limits])
+        return bytes((numbers.round(9) + 0.0).tobytes())
 
 
 def policy_around(part: Part, design: Floats, whole: Bools, reply: Reply) -> Policy:

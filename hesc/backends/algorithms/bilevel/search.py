@@ -84,11 +84,12 @@ class Search:
         if (levels >= program.row_lower - 1e-9).all() and (levels <= program.row_upper + 1e-9).all():
             self._accept(trial)
 
-    def solve(self, program: Program, share: float = 0.25, start: Floats | None = None) -> Outcome:
-        """Solve a single-level program to a share of the gap."""
+    def solve(self, program: Program, gap: float | None = None, start: Floats | None = None) -> Outcome:
+        """Solve a single-level program to `gap`, or else to a quarter of the whole one."""
         if self.settings.clock.expired:
             raise OutOfTime
-        return solve_closely(program, replace(self.settings, gap=self.settings.gap * share), start)
+        gap = self.settings.gap / 4 if gap is None else gap
+        return solve_closely(program, replace(self.settings, gap=gap), start)
 
     def replies(self, point: Floats) -> list[Reply] | None:
         """Each part's optimum at the point's design, or None if a part has none."""

@@ -1,6 +1,7 @@
 """The single-level programs that the methods solve along the way."""
 
 import numpy as np
+from scipy import sparse
 
 from hesc.backends.highs import Session, solve_program
 from hesc.backends.settings import Settings
@@ -31,3 +32,10 @@ def solve_closely(program: Program, settings: Settings, start: Floats | None = N
     bound = min(max(first.bound, second.bound), best.objective)
     closed = relative_gap(best.objective, bound) <= settings.gap + 1e-7
     return Outcome("optimal" if closed else "feasible", best.values, best.objective, bound)
+
+
+def up_to(program: Program, objective: float) -> Program:
+    """The program, with a last row that keeps its objective at most this."""
+    scale = max(np.abs(program.cost).max(initial=0.0), 1.0)
+    row, limit = sparse.csr_array(program.cost[None] / scale), (objective - program.offset) / scale
+    return program.with_rows(row, np.array([-np.inf]), np.array([limit]))
