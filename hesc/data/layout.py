@@ -166,9 +166,15 @@ def _is_prose(cell: str) -> bool:
 
 def _is_named(row: list[str], kinds: list[Kind]) -> bool:
     """Whether `row` has names where the rows beneath have numbers or times."""
-    above = [(kind_of(cell), kind) for cell, kind in zip(row, kinds, strict=False) if cell]
+    # A cell such as `10 m` may be a name or a broken number, so the others decide.
+    cells = zip(row, kinds, strict=False)
+    above = [(kind_of(cell), kind) for cell, kind in cells if cell and not _is_wreck(cell)]
     differs = [found is not kind for found, kind in above if kind in (Kind.NUMBER, Kind.TIME)]
     return bool(differs) and all(differs)
+
+
+def _is_wreck(cell: str) -> bool:
+    return kind_of(cell) is Kind.NUMBER and not is_number(cell)
 
 
 def _holds_units(row: list[str]) -> bool:

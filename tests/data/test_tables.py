@@ -95,7 +95,12 @@ def test_a_counter_may_follow_the_data_and_t_may_be_a_temperature(saved):
     assert read_numbers(saved("T,load\n" + rows)).names == ["T", "load"]
 
 
+def test_a_heading_may_start_with_a_number(saved):
+    assert read_numbers(saved("load,2.5MW,10 m\n1.5,2,3\n4,5,6\n")).names == ["load", "2.5MW", "10 m"]
+
+
 REFUSALS = [
+    ("n/a,NaN\n1,2\n3,4\n", "row 1, column 1: .* not a number"),
     ("a,b\n1,2\n3,\n5,6\n", r"row 3, column 2 \(b\): the cell is empty"),
     ("a,b\n1,2\n3\n", r"row 3, column 2 \(b\): the cell is empty"),
     ("a\n1.5\n\n2.5\n3.5\n", r"row 3, column 1 \(a\): the cell is empty"),

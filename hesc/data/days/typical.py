@@ -20,6 +20,7 @@ from hesc.errors import HescError
 from hesc.files import replacing
 
 _FORMAT = 1
+_RESERVED = "day step days Day Hour dt weight time read true false and or not"
 
 
 @dataclass(frozen=True)
@@ -105,15 +106,14 @@ def weights_path(path: Path) -> Path:
 
 def headings(names: Sequence[str]) -> list[str]:
     """The series' names as distinct words, which can head a column and name a parameter."""
-    taken = ["day", "step", "days", "Day", "Hour", "dt", "weight", "time", "read", "true", "false"]
-    reserved = len(taken)
+    taken = _RESERVED.split()
     for name in names:
         word = re.sub(r"\W+", "_", unicodedata.normalize("NFKC", name)).strip("_")
         word = word if word.isidentifier() else f"series_{word}"
         while word in taken:
             word += "_"
         taken.append(word)
-    return taken[reserved:]
+    return taken[-len(names) :]
 
 
 def _write(path: Path, header: list[str], rows: Iterable[Iterable[object]]) -> None:
