@@ -131,4 +131,8 @@ def _target(node: syntax.Expression, scope: Scope) -> tuple[Symbol, Array]:
             value = names.member(node, scope, places_in)
     if not found or not isinstance(value, Array):
         raise refusal
+    if len(set(found)) > 1:
+        raise scope.error(
+            f"{quoted(node)} is not one account for all members", node, "declare it outside the `if`"
+        )
     return found[0], value

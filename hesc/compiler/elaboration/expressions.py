@@ -160,17 +160,23 @@ def _power(node: syntax.Power, scope: Scope) -> Array:
 
 
 def _comparison(node: syntax.Comparison, scope: Scope) -> Array:
+    if node.operators in (("==",), ("!=",)) and any(_is_word_none(each) for each in node.operands):
+        absent = [names.is_none(each, scope) for each in node.operands]
+        if any(absent):
+            return Array.of(all(absent) == (node.operators == ("==",)))
     values = operands.each(node.operands, scope, lambda each, _: scope.evaluate(each))
     links = zip(node.operators, pairwise(zip(node.operands, values, strict=True)), strict=True)
     results = [_compare(sign, pair, scope) for sign, pair in links]
     return results[0] if len(results) == 1 else apply(lambda *each: np.all(each, axis=0), results)
 
 
+def _is_word_none(node: syntax.Expression) -> bool:
+    return isinstance(node, syntax.Name) and node.name == "none"
+
+
 def _compare(sign: str, pair: tuple[tuple[syntax.Expression, Value], ...], scope: Scope) -> Array:
     (_, left), (_, right) = pair
     equality = sign in ("==", "!=")
-    if equality and (left is None or right is None):
-        return Array.of((left is right) == (sign == "=="))
     if equality and isinstance(left, Handle) and isinstance(right, Handle):
         other = right.places if left.scope is right.scope else Array.of(-1.0)
         return apply(_COMPARISONS[sign], [left.places, other])

@@ -11,6 +11,7 @@ from hesc.compiler import ir
 from hesc.compiler.arrays import Ints, shape_of, size_of
 from hesc.compiler.elaboration import algebra
 from hesc.compiler.elaboration.mistakes import Mistake, WrongLevel, quoted, text_of, within
+from hesc.compiler.elaboration.operands import bare
 from hesc.compiler.elaboration.scopes import TIME_AXIS, UPPER_BLOCK, Scope, Symbol
 from hesc.compiler.elaboration.values import Array, Handle, Sets, Value, kind_of, names_of, seen_from
 from hesc.dsl import syntax
@@ -35,6 +36,8 @@ _OF_TIME: dict[str, Callable[[ir.Time], Value]] = {
         Array((time.periods,), time.weights[None]) if time.periods else Array((), time.weights)
     ),
 }
+_SOMETHING = Array.of(True)
+_NEVER_NONE = (syntax.Chain, syntax.Unary, syntax.Power, syntax.Subscript)
 BROKEN = "a statement with an error"
 """A scope that has this name may lack others, whose absence is then no news."""
 
@@ -120,6 +123,30 @@ def member(node: syntax.Member, scope: Scope, read: Reader = Symbol.value) -> Va
     return _nested(value, base.places) if isinstance(value, Array) else value
 
 
+def is_none(node: syntax.Expression, scope: Scope) -> bool:
+    """Decided without evaluating what cannot be `none`, for an argument may mention an account."""
+
+    def probe(symbol: Symbol) -> Value:
+        if symbol.argument is not None:
+            return None if is_none(*symbol.argument) else _SOMETHING
+        if isinstance(symbol.node, syntax.Let) and not symbol.node.indices and not symbol.is_known:
+            return _SOMETHING if isinstance(symbol.node.value, _NEVER_NONE) else symbol.value()
+        return _SOMETHING if isinstance(symbol.node, syntax.Variable | syntax.Account) else symbol.value()
+
+    node = bare(node)
+    if isinstance(node, syntax.Name):
+        return look_up(node, scope, probe) is None
+    if isinstance(node, syntax.Member):
+        return member(node, scope, probe) is None
+    if (
+        isinstance(node, syntax.Call)
+        and node.function.name != "where"
+        and not any(candidates(node.function, scope))
+    ):
+        return False
+    return not isinstance(node, _NEVER_NONE) and scope.evaluate(node) is None
+
+
 def subscript(base: Array, indices: Sequence[Array], scope: Scope) -> Array:
     """Select along the leading axes by members."""
     if len(indices) > len(base.axes):
@@ -180,7 +207,7 @@ def _gather(symbols: list[Symbol], iterations: Ints, read: Reader, node: syntax.
             f"only some members have {quoted(node)}", "it is declared in a branch that not all take"
         )
     arrays = [(served, value) for served, value in parts if isinstance(value, Array)]
-    if len(arrays) < len(parts) or read is not Symbol.value:
+    if len(arrays) < len(parts):
         raise Mistake(f"{quoted(node)} is not the same thing for all members", "declare it outside the `if`")
     return algebra.interleave(arrays, len(iterations))
 

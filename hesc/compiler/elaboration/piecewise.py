@@ -66,6 +66,10 @@ def _interpolate(
             x.holding(values), scope, "the argument of `piecewise` lies outside its points"
         )
 
+    if scope.lenient:
+        hint = "it would confine its argument where it is not chosen too; put the `where` inside the argument"
+        raise Mistake("`piecewise` cannot be a branch of a `where` over an array", hint)
+
     def make(target: Ints, arguments: list[Affine]) -> ir.Piecewise:
         table = np.column_stack([each.constant for each in arguments[1:]])
         return ir.Piecewise(

@@ -87,7 +87,9 @@ def declare_agent(node: syntax.Agent, scope: Scope) -> None:
         with scope.reporting(entry):
             value = _entry(entry.value, upper, lower[0] if len(lower) == 1 else None)
             entries.append(
-                ir.AgentEntry(entry.key.name, entry.name and entry.name.name, value, scope.origin(entry))
+                ir.AgentEntry(
+                    entry.key.name, entry.name.name if entry.name else None, value, scope.origin(entry)
+                )
             )
     scope.draft.agents.append(ir.Agent(node.name.name, tuple(entries), scope.origin(node)))
 

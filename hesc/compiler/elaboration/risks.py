@@ -55,7 +55,7 @@ def measure(call: syntax.Call, scope: Scope) -> Array:
     options = {
         key: _option(key, bound[key], scope) for key in ("level", "allowed", "lipschitz") if key in bound
     }
-    given = {key: value for key, value in options.items() if value is not None}
+    given: dict[str, Array] = {key: value for key, value in options.items() if value is not None}
     if name == "probability":
         loss, given["feasible"] = _event(bound["loss"], scope)
         shape = Array((), np.zeros(len(loss.values)), pick=loss.pick)
