@@ -36,10 +36,9 @@ def without_reports(problem: Problem) -> Problem:
         used[expression.matrix.indices] = True
     parts = []
     for definition in reversed(problem.definitions):
-        needed, owner = (
-            used[definition.target] | isinstance(definition, Risk),
-            problem.owner[definition.target],
-        )
+        # A curve holds its argument between its end points, even if nothing uses its value.
+        needed = used[definition.target] | isinstance(definition, Risk | Piecewise)
+        owner = problem.owner[definition.target]
         for level in np.unique(owner[needed]):
             parts.append(part_of_definition(definition, needed & (owner == level)))
             for argument in parts[-1].arguments:

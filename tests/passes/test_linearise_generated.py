@@ -68,10 +68,7 @@ class Generator:
         count = rng.integers(2, 6)
         xs = np.sort(rng.choice(np.arange(-9, 10), count, replace=False))
         xs[0], xs[-1] = min(xs[0], -4), max(xs[-1], 4)
-        curve = sketch.piecewise(self.mix(), xs, rng.integers(-5, 6, (2, count)))
-        # A curve restricts its argument only if something uses it.
-        sketch.require(curve * self.choose([1.0, -1.0]) - 99.0, "<=")
-        return curve
+        return sketch.piecewise(self.mix(), xs, rng.integers(-5, 6, (2, count)))
 
     def finish(self):
         for _ in range(self.rng.integers(3)):

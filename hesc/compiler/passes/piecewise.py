@@ -4,7 +4,7 @@ import numpy as np
 
 from hesc.compiler.arrays import Affine, Bools, Floats
 from hesc.compiler.builder import Builder, Site, counting, pick, repeated, summed
-from hesc.compiler.ir import Piecewise
+from hesc.compiler.ir import UPPER, Piecewise
 from hesc.compiler.passes.workspace import Workspace, target_of
 
 
@@ -19,7 +19,8 @@ def linearise_piecewise(work: Workspace, curve: Piecewise) -> None:
     slopes = np.diff(curve.ys) / np.diff(curve.xs)
     noise = 1e-12 * (np.abs(slopes[:, 1:]) + np.abs(slopes[:, :-1]))
     hard = (down[:, None] & (np.diff(slopes) < -noise)) | (up[:, None] & (np.diff(slopes) > noise))
-    convex = ~hard.any(axis=1)
+    # In a sample, only rows that lead to the target are kept, so there its own rows must imply the domain.
+    convex = ~hard.any(axis=1) & (not site.random or site.level != UPPER)
     for mask, suffix, sign in ((convex & down, "at_least", 1.0), (convex & up, "at_most", -1.0)):
         value, argument = pick(mask, target, curve.argument)
         segment = counting("segment", slopes.shape[1])
