@@ -58,6 +58,7 @@ class Layout:
         self.sets: dict[Axis, Path] = {}
         self._spaces: dict[Path, Namespace] = defaultdict(Namespace)
         columns, rows = _present(named.columns), _present(named.rows)
+        self._arrays = {block.name for block in columns + rows}
         owners = [self._owner(block.name) for block in columns + rows]
         paths = [self._claim(*owner) for owner in owners]
         components = [self._component(*each) for each in zip(columns + rows, paths, strict=True)]
@@ -112,10 +113,10 @@ class Layout:
             )
 
     def _owner(self, name: str) -> tuple[Path, str]:
-        """The Block that a dotted name belongs in, and the rest of the name."""
+        """The Block that a dotted name belongs in, and the rest of the name. An array is never a Block."""
         written: Path = ()
         path: Path = ()
-        while match := _OWNER.match(name):
+        while (match := _OWNER.match(name)) and ".".join((*written, match[1])) not in self._arrays:
             written, name = (*written, match[1]), name[match.end() :]
             if written not in self.blocks:
                 self.blocks[written] = self._claim(path, match[1])
