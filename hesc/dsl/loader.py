@@ -18,7 +18,7 @@ Reader = Callable[[Path], Source]
 
 
 def load(source: Source, read: Reader) -> tuple[syntax.Module, ...]:
-    """Each file once, after the files that it uses, so the model's own comes last. Errors stay in the modules."""
+    """Each file once, after those that it uses. Errors stay in the modules."""
     modules: list[syntax.Module] = []
     seen: set[Path] = set()
 

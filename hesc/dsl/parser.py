@@ -138,12 +138,21 @@ class _Run:
             self.errors += failure.diagnostics
         else:
             self.errors.append(complaint(self.tokens[self.start : position + 1], set(self._accepted)))
-        while "BROKEN" not in self._accepted:
-            self.state.state_stack.pop()
-            self.state.value_stack.pop()
         end = self._end_of_statement(position)
-        self.state.feed_token(Token("BROKEN", "", self._span(min(self.start, end - 1), end)))
+        span = self._span(min(self.start, end - 1), end)
+        start = min([span.start, *self._unwind()])
+        self.state.feed_token(Token("BROKEN", "", Span(span.source, start, span.end)))
         return end
+
+    def _unwind(self) -> list[int]:
+        """Drop the statement so far, with any block that it has closed. Gives where its tokens start."""
+        starts, closed = [], 0
+        while closed or "BROKEN" not in self._accepted:
+            self.state.state_stack.pop()
+            if isinstance(dropped := self.state.value_stack.pop(), Token):
+                closed = max(0, closed + (dropped.text == "}") - (dropped.text == "{"))
+                starts.append(dropped.span.start)
+        return starts
 
     def _end_of_statement(self, position: int) -> int:
         depth = sum(t.text == "{" and not t.unclosed for t in self.tokens[self.start : position])

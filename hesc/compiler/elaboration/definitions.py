@@ -87,7 +87,7 @@ def _entry_for_each_level(arrays: list[Array], scope: Scope) -> tuple[list[Array
 
 
 def _box(flags: Array, scope: Scope) -> tuple[Ints, Axes]:
-    """The smallest block of whole slices that holds the elements flagged 1: its flat positions and its axes."""
+    """The flat positions and the axes of the smallest block that holds the elements flagged 1."""
     axes = entry_axes(flags, scope) + flags.axes
     needed = (flags.values == 1).reshape(shape_of(axes))
     if needed.all() or not axes:

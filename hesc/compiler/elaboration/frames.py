@@ -51,7 +51,7 @@ class Frame:
         return self.axes_of(np.arange(len(self)))
 
     def axes_of(self, iterations: Ints, skip: int = 0) -> Axes:
-        """Axes that name these iterations by all but their first `skip` indices: one each, or else one for all."""
+        """Axes that name these iterations, less `skip` indices: one an index, or else one for all."""
         indices = [(name, members[iterations].tolist()) for name, members in self._indices[skip:]]
         axes = tuple(Axis(name, tuple(map(as_member, dict.fromkeys(members)))) for name, members in indices)
         if math.prod(map(len, axes)) == len(iterations):

@@ -12,7 +12,7 @@ from hesc.compiler.elaboration.values import Array, Value
 from hesc.dsl import syntax
 from hesc.limits import RECURSION
 
-_STEPS_PER_CALL = 20
+_STEPS_PER_CALL = 50
 
 
 def bind_formals(formals: Sequence[syntax.Formal], call: syntax.Call) -> dict[str, syntax.Expression]:

@@ -27,14 +27,15 @@ def breaches(draft: Draft) -> Iterator[Diagnostic]:
             ]
             if len(foreign):
                 message = f"the level `{draft.levels[level].name}` cannot see `{draft.name_of(foreign[0])}`"
-                hint = "it sees its own decisions, the upper level's and the random variables; move the rest out of `upper`"
+                hint = "of the upper level it sees only decisions; move what is random out of `upper`"
                 yield Diagnostic(message, origin, hint)
     chance = _Chance(draft, owner, [np.unique(np.concatenate(each)) for each in seen])
     for risk in (each for each in draft.definitions if isinstance(each, ir.Risk)):
         yield from _check_cover(risk, chance, draft)
     for level, mentioned, origin in uses:
         if level == ir.UPPER and (random := chance.is_random[mentioned]).any():
-            message = f"`{draft.name_of(mentioned[random.argmax()])}` is random, and the upper level decides before it is known"
+            name = draft.name_of(mentioned[random.argmax()])
+            message = f"`{name}` is random, and the upper level decides before it is known"
             yield Diagnostic(
                 message, origin, "put it inside `expectation`, `worst`, `cvar` or another risk operator"
             )

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hesc.compiler.arrays import Axes, Axis, Ints, shape_of, size_of
+from hesc.compiler.arrays import Axes, Axis, Floats, Ints, shape_of, size_of
 from hesc.compiler.elaboration import algebra, operands
 from hesc.compiler.elaboration.frames import Frame
 from hesc.compiler.elaboration.mistakes import Mistake, within
@@ -16,11 +18,13 @@ from hesc.compiler.elaboration.scopes import Scope
 from hesc.compiler.elaboration.terms import runs
 from hesc.compiler.elaboration.values import Array, names_of
 from hesc.dsl import syntax
+from hesc.dsl.diagnostics import ModelError
 from hesc.limits import ARRAY_SIZE
 
 _BATCH = 250_000
 """A condition sifts this many iterations at a time, so that only those that pass it need room."""
 _SIFTED_PER_KEPT = 20
+_MIRRORED = str.maketrans("<>", "><")
 
 
 def enter(loop: syntax.Loop, scope: Scope) -> Scope:
@@ -53,9 +57,8 @@ def tabulate(
     value = evaluate(inner)
     if not indices:
         return value
-    if inner is scope or (value.pick is None and all(axis in axes for axis in value.axes)):
-        return algebra.fit(value, axes, what)
-    if value.pick is None and value.is_list:
+    is_whole = value.pick is None and (value.is_list or all(axis in axes for axis in value.axes))
+    if inner is scope or is_whole:
         return algebra.fit(value, axes, what)
     if unnamed := axes_of([index for index in indices if not index.name], scope):
         value = algebra.fit(value, unnamed, what)
@@ -93,9 +96,41 @@ def _enter(index: syntax.Index, scope: Scope, condition: syntax.Expression | Non
     axis = operands.one_set(index.over, scope)
     if condition is None:
         return _through(axis, index.name, scope)
-    members = scope.run.members(axis).values
-    lengths = np.full(count, float(len(axis)))
-    return _sifted(index, scope, condition, axis.name, lengths, lambda _, offsets: members[offsets])
+    members = scope.run.members(axis)
+    starts, stops = np.zeros(count, np.int64), np.full(count, len(axis))
+    if index.name and members.is_run and count * len(axis) > _BATCH:
+        least, most = _implied_range(index.name.name, condition, scope)
+        starts, stops = members.values.searchsorted(least), members.values.searchsorted(most, "right")
+    lengths = np.maximum(stops - starts, 0)
+    return _sifted(index, scope, condition, axis.name, lengths, lambda up, k: members.values[starts[up] + k])
+
+
+def _implied_range(name: str, condition: syntax.Expression, scope: Scope) -> tuple[Floats, Floats]:
+    """Bounds that a condition such as `t - 4 < s and s <= t` puts on the index, which spare trying all."""
+    least, most = np.full(len(scope.frame), -np.inf), np.full(len(scope.frame), np.inf)
+    for sign, bound in _comparisons_with(name, condition):
+        # A bound that fails here may be guarded by an earlier part of the condition.
+        with suppress(ModelError):
+            value = operands.as_single(operands.constant_numbers(bound, scope), bound, scope)
+            values = algebra.spread(value, len(scope.frame)).values
+            least = least if "<" in sign else np.fmax(least, values)
+            most = most if ">" in sign else np.fmin(most, values)
+    return least, most
+
+
+def _comparisons_with(name: str, condition: syntax.Expression) -> Iterator[tuple[str, syntax.Expression]]:
+    def is_index(node: syntax.Node) -> bool:
+        return isinstance(node, syntax.Name) and node.name == name
+
+    condition = operands.bare(condition)
+    if isinstance(condition, syntax.Logical) and condition.operators[0] == "and":
+        for part in condition.operands:
+            yield from _comparisons_with(name, part)
+    elif isinstance(condition, syntax.Comparison):
+        for sign, (left, right) in zip(condition.operators, pairwise(condition.operands), strict=True):
+            for one, facing, other in ((left, sign, right), (right, sign.translate(_MIRRORED), left)):
+                if sign != "!=" and is_index(one) and not any(map(is_index, syntax.walk(other))):
+                    yield facing, other
 
 
 def _whole_numbers(node: syntax.Expression, scope: Scope) -> NDArray[Any]:
@@ -129,12 +164,12 @@ def _sifted(
         owners, offsets = runs(lengths[parents].astype(np.int64))
         up = parents[owners]
         found = member(up, offsets)
-        kept = (
-            slice(None)
-            if condition is None or not len(up)
-            else operands.decision(condition, scope_of(up, found))
-        )
-        ups.append(up[kept])
-        members.append(found[kept])
+        if condition is not None and len(up):
+            trial = scope_of(up, found)
+            kept = operands.decision(condition, trial)
+            trial.names.clear()  # A scope and its names hold each other, which would keep the batch alive.
+            up, found = up[kept], found[kept]
+        ups.append(up)
+        members.append(found)
         within(ARRAY_SIZE, sum(map(len, ups)), "iterations")
     return scope_of(np.concatenate(ups), np.concatenate(members))

@@ -21,10 +21,8 @@ class Members:
     def __init__(self, axis: Axis) -> None:
         self.axis = axis
         self.values = members_array(axis.members)
-        self._is_run = (
-            self.values.dtype == float and len(axis) > 0 and bool((np.diff(self.values) == 1).all())
-        )
-        self._positions = {} if self._is_run else {member: k for k, member in enumerate(axis.members)}
+        self.is_run = self.values.dtype == float and len(axis) > 0 and bool((np.diff(self.values) == 1).all())
+        self._positions = {} if self.is_run else {member: k for k, member in enumerate(axis.members)}
 
     @property
     def array(self) -> Array:
@@ -32,7 +30,7 @@ class Members:
 
     def find(self, wanted: NDArray[Any]) -> Ints:
         """Each one's position, or -1."""
-        if self._is_run and wanted.dtype != object:
+        if self.is_run and wanted.dtype != object:
             offsets = wanted - self.values[0]
             found = (offsets >= 0) & (offsets < len(self.values)) & (offsets == np.floor(offsets))
             return np.where(found, offsets, -1).astype(np.int64)
@@ -50,7 +48,7 @@ class Members:
 
     def _hint(self, stranger: Any) -> str:
         members = self.axis.members
-        if self._is_run:
+        if self.is_run:
             hint = f"`{self.axis.name}` is {members[0]}..{members[-1]}"
             if stranger in (self.values[0] - 1, self.values[-1] + 1):
                 hint += "; leave the end out with `if`, or shift the whole array with `prev` or `next`"

@@ -57,9 +57,8 @@ def upper_scope(scope: Scope) -> Scope | None:
 
 
 def candidates(name: syntax.Name, scope: Scope, is_built_in: bool = False) -> Iterator[list[Symbol]]:
-    """What a name could mean, innermost first. A model's own names never hide built-in ones from the library."""
-    path = name.span.source.path
-    sealed = is_built_in and path is not None and path.parent == LIBRARY
+    """What a name could mean, innermost first. A model cannot hide built-in names from the library."""
+    sealed = is_built_in and (path := name.span.source.path) is not None and path.parent == LIBRARY
     sees_upper = True
     for each in _outward(scope):
         if (symbols := each.own(name.name)) and not (sealed and each.kind == "top"):
@@ -97,6 +96,8 @@ def unknown(node: syntax.Name, scope: Scope, built_in: Sequence[str], what: str 
     hint = did_you_mean(
         node.name, [*built_in, *(name for each in scopes for name in each.names if " " not in name)]
     )
+    if node.name.endswith(("²", "³")):
+        hint = "a power is written `x^2`"
     if any(node.name in each.undecided for each in scopes):
         hint = "it is declared only in a branch that is not taken"
     for symbol in scope.run.symbols:
@@ -152,6 +153,8 @@ def subscript(base: Array, indices: Sequence[Array], scope: Scope) -> Array:
     if len(indices) > len(base.axes):
         has = f"it runs over {names_of(base.axes)}" if base.axes else "it is a single value"
         raise Mistake("there are more subscripts than axes", has)
+    if not indices:
+        return base
     parts, stride = [], base.size
     for axis, index in zip(base.axes, indices, strict=False):
         positions = scope.run.members(axis).locate(index)
@@ -185,7 +188,7 @@ def _read(symbol: Symbol, read: Reader, node: syntax.Node, scope: Scope) -> Valu
             raise
         level = next((world.name for world in scope.run.worlds[1:]), "level")
         message = f"{quoted(node)} depends on operation, so each lower level has its own"
-        hint = f"write `{level}.{text_of(node)}`; a decision of the upper level is a `size`, or stands in `upper`"
+        hint = f"write `{level}.{text_of(node)}`, or declare a `size` for a decision of the upper level"
         raise WrongLevel(Diagnostic(message, scope.origin(node), hint)) from None
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -138,8 +139,6 @@ def _by_members(given: Any, axes: Axes) -> Any:
 def _order(labels: list[Any], axes: Axes) -> list[int] | None:
     """Where each member stands among labels that name the members. Other labels say nothing of the order."""
     if labels and isinstance(labels[0], tuple) and len(labels[0]) == len(axes):
-        from itertools import product
-
         members: list[Any] = list(product(*(axis.members for axis in axes)))
     else:
         members = list(axes[0].members)
@@ -147,9 +146,8 @@ def _order(labels: list[Any], axes: Axes) -> list[int] | None:
     if len(labels) == len(members) and all(member in places for member in members):
         return [places[member] for member in members]
     if all(isinstance(each, str) for each in (*labels, *members)) and set(labels) & set(members):
-        raise Mistake(
-            f"the labels are not the members of `{axes[0].name}`: see {shown(min(set(labels) ^ set(members), default=labels[0]))}"
-        )
+        stray = min(set(labels) ^ set(members), default=labels[0])
+        raise Mistake(f"the labels are not the members of `{axes[0].name}`: see {shown(stray)}")
     return None
 
 

@@ -102,8 +102,7 @@ def _check(value: Array, node: syntax.Param, scope: Scope) -> None:
         value, low, high = algebra.align([operands.as_numbers(value, node.value, scope), *ends])
         if (outside := (value.flat < low.flat) | (value.flat > high.flat)).any():
             k = int(outside.argmax())
-            raise Mistake(
-                f"`{name}` is {shown(value.flat[k])}{operands.place_in(value, k, scope)}, outside {text_of(node.within)}"
-            )
+            found = shown(value.flat[k]) + operands.place_in(value, k, scope)
+            raise Mistake(f"`{name}` is {found}, outside {text_of(node.within)}")
     elif node.within is not None:
         scope.run.members(operands.one_set(node.within, scope)).locate(value)

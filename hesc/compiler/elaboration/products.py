@@ -79,9 +79,11 @@ class _Expansion:
             first, second = (
                 self.scope.draft.name_of(each.columns[each.rows == row][0]) for each in (left, right)
             )
-            message = f"the product of {names[0]} and {names[1]} is not linear: it multiplies `{first}` by `{second}`"
-            hint = "one factor must be a number, a binary or a bounded integer; a random variable may multiply a size"
-            raise Mistake(message, hint)
+            raise Mistake(
+                f"the product of {' and '.join(names)} is not linear: it multiplies `{first}` by `{second}`",
+                "one factor must be a number, a binary or a bounded integer; "
+                "a random variable may multiply a decision of the upper level",
+            )
 
     def _whole_times(self, whole: Terms, other: Terms) -> list[Array]:
         """A sum with fractional coefficients does not take whole values, so it goes term by term."""

@@ -66,7 +66,7 @@ def _affine(value: Array, scope: Scope) -> Affine:
 
 
 def declare_agent(node: syntax.Agent, scope: Scope) -> None:
-    """Names are read as the upper level would. Failing that, as the level that the block names, or the only one."""
+    """Names are read as in the upper level, or else as in the level that is named, or the only one."""
     if any(agent.name == node.name.name for agent in scope.draft.agents):
         raise Mistake(f"the agent `{node.name.name}` is declared twice")
     blocks = [

@@ -57,7 +57,11 @@ class Run:
         self.steps_left -= steps
         if self.steps_left < 0:
             raise Exhausted(
-                Diagnostic("the model takes too many steps to expand", Origin(node.span), STEPS.hint)
+                Diagnostic(
+                    "this takes too many steps to expand; does it contain or call itself?",
+                    Origin(node.span),
+                    STEPS.hint,
+                )
             )
 
     def report(self, failure: ModelError) -> None:

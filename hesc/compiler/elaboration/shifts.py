@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hesc.compiler.arrays import Axis
+from hesc.compiler.arrays import Axis, Ints
 from hesc.compiler.elaboration import algebra, operands
 from hesc.compiler.elaboration.mistakes import Mistake, within
 from hesc.compiler.elaboration.names import time_of
@@ -17,16 +17,18 @@ from hesc.dsl import syntax
 from hesc.limits import NONZEROS
 
 _ROUNDING = 1e-9
+_ONE_PERIOD = Axis("period", (1,))
+"""What `period` shifts along where the time axis has no periods."""
 
 
 @dataclass(frozen=True)
 class _Shift:
-    """Aligned arrays. `places` is each element's position along the axis, and `stride` the way to the next."""
+    """Aligned arrays. `places` are the elements' positions along the axis, whose steps are `stride` apart."""
 
     value: Array
-    steps: np.ndarray
+    steps: Ints
     initial: Array | None
-    places: np.ndarray
+    places: Ints
     length: int
     stride: int
 
@@ -47,7 +49,7 @@ def window(call: syntax.Call, scope: Scope) -> Array:
     """The sum over each step and those before it, `steps` in all."""
     found = _read(call, scope)
     if (found.steps < 0).any():
-        raise Mistake("a window cannot have fewer than no steps")
+        raise Mistake("the length of a window cannot be negative")
     counts = found.steps if found.initial is None else np.minimum(found.steps, found.places + 1)
     within(NONZEROS, 4 * counts.sum(dtype=float), "coefficients")
     rows, back = runs(counts)
@@ -114,9 +116,6 @@ def _axis(given: Value, value: Array, scope: Scope) -> Axis:
 def _is_of_time(axis: Axis, scope: Scope) -> bool:
     time = scope.draft.time
     return time is not None and axis in (time.axis, time.periods)
-
-
-_ONE_PERIOD = Axis("period", (1,))
 
 
 def _read(call: syntax.Call, scope: Scope) -> _Shift:

@@ -71,7 +71,7 @@ def require(node: syntax.Require, scope: Scope) -> None:
 def _placed(
     label: str, kind: str, arrays: Sequence[Array], node: syntax.Node, scope: Scope
 ) -> Iterator[tuple[str, int, list[Affine]]]:
-    """A statement's name and rows in each level. What a device says of sizes alone goes to the upper level, once."""
+    """A statement's name and rows in each level. Those on sizes alone go to the upper level, once."""
     frame, draft, world = scope.frame, scope.draft, scope.world
     arrays = [algebra.spread(array, len(frame)) for array in arrays]
     levels = scope.levels
