@@ -92,6 +92,13 @@ class BigMs:
             key = (site.origin, variable.name, upper)
             self._missing.setdefault(key, Diagnostic(message, site.origin, hint))
 
+    def report_too_wide(self, site: Site, column: int, width: float, widest: float) -> None:
+        """Record an error for an integer factor that has too many digits."""
+        name = self.bounds.problem.name_of(column)
+        message = f"`{name}` ranges over {width:g} values, too many to multiply by without rounding errors"
+        hint = f"give it bounds less than {widest:g} apart, as tight as you can justify"
+        self._missing.setdefault((site.origin, name), Diagnostic(message, site.origin, hint))
+
     def _hint(self, column: int, upper: bool, level: int) -> str:
         problem = self.bounds.problem
         variable = problem.variable_of(column)

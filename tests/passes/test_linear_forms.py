@@ -83,6 +83,7 @@ def test_an_integer_is_expanded_once_for_all_hours_and_levels(most, binaries):
     [
         ("u * x == 1", "`x` has no upper bound"),
         ("n * y == 1", "`n` has no upper bound"),
+        ("n * y == 1\nn <= 1e30", "`n` ranges over 1e.30 values"),
         ("u => x <= 1", "`x` has no upper bound"),
         ("u => free >= 1", "`free` has no lower bound"),
         ("abs(x - y) >= 1", "`x` has no upper bound"),

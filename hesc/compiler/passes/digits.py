@@ -13,6 +13,8 @@ from hesc.compiler.passes.workspace import Workspace
 
 SMALL_RANGE = 4
 """Up to this many steps an integer is enumerated: bit k says that it is at least k above its least value."""
+_WIDEST_RANGE = 1e9
+"""With digits of 1e12 in a row, HiGHS has called wrong points optimal."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +100,11 @@ class Digits:
         for end, bound in ((-integers, -least), (integers, most)):
             if np.isinf(bound).any():
                 big_ms.report_missing(site, end, int(np.argmax(bound)))
-        if np.isinf(most - least).any():
+        widths = most - least
+        if np.isfinite(widths).all() and widths.max() > _WIDEST_RANGE:
+            widest = int(np.argmax(widths))
+            big_ms.report_too_wide(site, int(integers.matrix.indices[widest]), widths[widest], _WIDEST_RANGE)
+        if widths.max() > _WIDEST_RANGE:
             least = most = np.zeros(integers.size)
         least = np.ceil(least - 1e-6)
         spans = np.maximum(np.floor(most + 1e-6) - least, 0).astype(np.int64)
