@@ -91,8 +91,20 @@ def test_indices_brackets_and_quantifiers(statement, expected):
 
 
 def test_an_account_sums_over_the_instances_at_its_index():
-    terms = r"\sum_{\substack{u \in Unit \\ at_{u} = b}} output^{plant}_{u,t} - "
+    terms = r"\sum_{\substack{u \in Unit \\ at_{u} = b}} output^{plant}_{u,t} - 1[1 = b] \cdot 2"
     assert f"net^{{node}}_{{b,t}} = {terms}" in plain(written(NETWORK))
+
+
+def test_a_branch_that_differs_among_members_is_written_both_ways():
+    document = plain(
+        written(
+            "set I = 1..2\ndevice D(a) {\nvar x in 0..1\nif a > 1 {\nlet cost = 2 * x\n} "
+            "else {\nlet cost = x\n}\n}\n"
+            "d[i in I] = D(i)\nupper {\nminimize sum(d.cost)\n}"
+        )
+    )
+    assert r"cost^{d}_{i} = 2 \cdot x^{d}_{i} \quad \forall i \in I \quad \text{if } i > 1" in document
+    assert r"cost^{d}_{i} = x^{d}_{i} \quad \forall i \in I \quad \text{if } \lnot (i > 1)" in document
 
 
 def test_each_equation_stands_in_its_level():

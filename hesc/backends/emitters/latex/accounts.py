@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from hesc.backends.emitters.latex.declarations import equal, whole
+from hesc.backends.emitters.latex.expressions import product
 from hesc.backends.emitters.latex.formulas import (
     Dummy,
     Formula,
     Quantifier,
     Symbol,
     added,
+    filled,
     index,
+    listed,
     reduced,
     substituted,
 )
@@ -53,4 +56,8 @@ def _term(symbol: Symbol, contribution: Contribution) -> Formula:
     conditions += [equal(substituted(subscript, renamed), index(axis)) for subscript, axis in matches]
     spare += [each for subscript, _ in matches for each in subscript.axes]
     quantifier = Quantifier(tuple(each for each in spare if each not in renamed), tuple(conditions))
-    return reduced(r"\sum", quantifier, substituted(contribution.value, renamed))
+    value = substituted(contribution.value, renamed)
+    if conditions and not quantifier.dummies:
+        scope.paper.notes[r"$\mathbf{1}[c]$ is 1 where $c$ holds, and 0 elsewhere."] = None
+        return product([filled(r"\mathbf{1}[@]", listed(conditions)), value])
+    return reduced(r"\sum", quantifier, value)

@@ -121,7 +121,7 @@ def _defined(
     inner, own, axes = reader.looping(scope, node.indices)
     value = _aligned(reader.formula(inner, node.value), axes, own.dummies)
     symbol = new_symbol(scope, node, kind, axes + value.axes)
-    symbol.operating, symbol.known = value.operating, value.known
+    symbol.operating, symbol.known = value.operating, None if scope.quantifier.conditions else value.known
     left = symbol.at([index(each) for each in inner.quantifier.dummies + value.axes])
     return symbol, inner.equation(equal(left, value))
 
@@ -147,7 +147,7 @@ def bound_variable(reader: Expressions, scope: Scope, node: syntax.Variable, arr
         None if end is None else _aligned(reader.formula(inner, end), axes, own.dummies)
         for end in (node.low, node.high)
     )
-    element = substituted(array, dict(zip(array.axes, map(index, own.dummies), strict=True)))
+    element = substituted(array, dict(zip(array.axes, map(index, own.dummies), strict=False)))
     parts = [between(low, element, high)] if low or high else []
     if node.domain != "real":
         parts.append(filled(rf"@ \in {_DOMAINS[node.domain]}", element))
@@ -174,6 +174,7 @@ def declare_uncertainty(reader: Expressions, scope: Scope, node: syntax.Uncertai
         names = [each.name.name for each in call.arguments if each.name and each.name.name != "probability"]
         sets = [each.samples for each in scope.paper.problem.uncertainties if each.name == symbol.name]
         count = f"{len(sets[0]):,} " if sets and sets[0] is not None else ""
+        count += "weighted " * (len(names) < len(call.arguments))
         symbol.known = "samples"
         symbol.value = count + "samples of " + ", ".join(f"${word(name, 'bf')}$" for name in names)
     else:

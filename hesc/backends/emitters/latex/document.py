@@ -34,6 +34,8 @@ def document(paper: Paper, title: str) -> str:
     parts += _section("Definitions", paper.definitions)
     parts += _section("Uncertainty", paper.uncertainty)
     parts += _section("Upper level" if paper.lower else "Problem", paper.upper)
+    if paper.operation.equations and not paper.lower:
+        parts.append(f"{'and' if paper.upper.equations else 'subject'} to the equations of operation.")
     for level in paper.lower:
         parts += _section(f"Lower level: {escape(level.name)}", level)
         if paper.operation.equations:
@@ -51,15 +53,17 @@ def _symbols(symbols: Sequence[Symbol]) -> Iterator[str]:
     yield rf"\begin{{longtable}}{{@{{}}l{_COLUMN}{_COLUMN}@{{}}}}"
     yield r"\hline Symbol & Value or domain & Meaning \\ \hline \endhead"
     for kind, heading in _KINDS.items():
-        rows = [symbol for symbol in symbols if symbol.kind == kind]
+        rows = dict.fromkeys(_row(symbol) for symbol in symbols if symbol.kind == kind)
         if rows:
             yield rf"\multicolumn{{3}}{{@{{}}l}}{{\emph{{{heading}}}}} \\*"
-        for symbol in rows:
-            letters = Quantifier(symbol.axes).bind({})[0]
-            shown = symbol.at([index(axis) for axis in symbol.axes]).write(letters)
-            yield rf"${shown}$ & {symbol.value} & {escape(symbol.meaning)} \\"
+        yield from rows
     yield r"\hline"
     yield r"\end{longtable}}"
+
+
+def _row(symbol: Symbol) -> str:
+    shown = symbol.at([index(axis) for axis in symbol.axes]).write(Quantifier(symbol.axes).bind({})[0])
+    return rf"${shown}$ & {symbol.value} & {escape(symbol.meaning)} \\"
 
 
 def _section(heading: str, section: Section) -> Iterator[str]:

@@ -82,6 +82,8 @@ class Expressions:
                 return constant(node.value)
             case syntax.String():
                 return constant(node.value)
+            case syntax.ListLiteral():
+                scope.paper.notes["A list that meets an index gives its values in that index's order."] = None
         parts: list[Any] = list(syntax.children(node))
         return _compound(node, [self.formula(scope, part) for part in parts])
 
@@ -129,7 +131,7 @@ def abridged(items: Sequence[Formula]) -> Formula:
 def _compound(node: syntax.Expression, parts: list[Formula]) -> Formula:
     match node:
         case syntax.ListLiteral():
-            return fenced(listed(parts))
+            return fenced(listed(parts, r", \, "))
         case syntax.SetLiteral():
             return fenced(listed(parts), r"\{", r"\}")
         case syntax.Range():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,7 +12,7 @@ from hesc.backends.emitters.latex.accounts import state_accounts
 from hesc.backends.emitters.latex.calls import LEVEL_VALUE, call_formula
 from hesc.backends.emitters.latex.declarations import between, equal, new_symbol, whole
 from hesc.backends.emitters.latex.expressions import Expressions, constant
-from hesc.backends.emitters.latex.formulas import Formula, Quantifier, fenced, filled, fixed, index
+from hesc.backends.emitters.latex.formulas import Formula, fenced, filled, fixed, index
 from hesc.backends.emitters.latex.scopes import Contribution, Owner, Paper, Scope, Section, Template, Value
 from hesc.backends.emitters.latex.text import figure, word
 from hesc.dsl import syntax
@@ -73,33 +73,37 @@ class Reader(Expressions):
 
     def _own(self, scope: Scope, name: str) -> Value | None:
         if name not in scope.names:
-            node = self._declaration(scope, scope.block, name)
-            if node is None:
+            found = list(self._declarations(scope, scope.block, name))
+            if not found:
                 return None
             scope.names[name] = fixed(word(name, "it"))  # Only a branch that is not taken can be circular.
-            scope.names[name] = self._declare(scope, node)
+            for number, (place, node) in enumerate(found):
+                if not number or isinstance(node, syntax.Let | syntax.Param | syntax.Instance):
+                    scope.declared[node] = self._declare(place, node)
+            scope.names[name] = scope.declared[found[0][1]]
         value = scope.names[name]
         if callable(value):
             value = scope.names[name] = value()
         return value
 
-    def _declaration(self, scope: Scope, block: syntax.Block, name: str) -> syntax.Declaration | None:
+    def _declarations(
+        self, scope: Scope, block: syntax.Block, name: str
+    ) -> Iterator[tuple[Scope, syntax.Declaration]]:
+        """There are several where an `if` takes different branches for different members."""
         for node in block:
             if isinstance(node, syntax.Declaration) and node.name.name == name:
-                return node
-            if isinstance(node, syntax.If) and _declares(node, name):
-                for _, branch in self._branches(scope, node):
-                    if found := self._declaration(scope, branch, name):
-                        return found
-        return None
+                yield scope, node
+            elif isinstance(node, syntax.If) and _declares(node, name):
+                for place, branch in self._branches(scope, node):
+                    yield from self._declarations(place, branch, name)
 
-    def _branches(self, scope: Scope, node: syntax.If) -> list[tuple[Quantifier, syntax.Block]]:
+    def _branches(self, scope: Scope, node: syntax.If) -> list[tuple[Scope, syntax.Block]]:
         """The branch that is taken or, where that differs from member to member, both under conditions."""
         condition = self.formula(scope, node.condition)
         if condition.known is not None:
-            return [(Quantifier(), node.body if condition.known else node.otherwise)]
+            return [(scope, node.body if condition.known else node.otherwise)]
         opposite = filled(r"\lnot @", fenced(condition))
-        return [(Quantifier((), (condition,)), node.body), (Quantifier((), (opposite,)), node.otherwise)]
+        return [(scope.where(condition), node.body), (scope.where(opposite), node.otherwise)]
 
     def _declare(self, scope: Scope, node: syntax.Declaration) -> Value:
         if isinstance(node, syntax.Instance):
@@ -170,8 +174,8 @@ class Reader(Expressions):
         for node in block:
             match node:
                 case syntax.If():
-                    for quantifier, branch in self._branches(scope, node):
-                        self._run(scope.inner((), quantifier), branch, home)
+                    for place, branch in self._branches(scope, node):
+                        self._run(place, branch, home)
                 case syntax.For():
                     inner = self.looping(scope, node.loop.indices, node.loop.condition)[0]
                     inner.block = node.body
@@ -185,7 +189,8 @@ class Reader(Expressions):
                 case syntax.Contribution():
                     self._contribute(scope, node)
                 case syntax.Declaration() if self._is_shown(home, node):
-                    self._run_declaration(scope, node, self.lookup(home, node.name.name))
+                    value = self.lookup(home, node.name.name)
+                    self._run_declaration(scope, node, home.declared.get(node, value))
 
     def _is_shown(self, home: Scope, node: syntax.Declaration) -> bool:
         """What a library or a device declares and nothing mentions is left out, if it decides nothing."""
@@ -199,7 +204,7 @@ class Reader(Expressions):
             inside = value.scope
             if isinstance(node, syntax.Lower) and inside.level is not None:
                 self._paper.lower.append(inside.level)
-            self._run(inside.inner((), Quantifier((), scope.quantifier.conditions)), inside.block, inside)
+            self._run(inside, inside.block)
             if isinstance(node, syntax.Instance) and value.caller is not None:
                 self._limit_sizes(value.caller, inside, node.call)
 
@@ -208,8 +213,8 @@ class Reader(Expressions):
         for each in call.arguments:
             value = each.value
             if each.name is not None:
-                node = self._declaration(inside, inside.block, each.name.name)
-                if isinstance(node, syntax.Variable):
+                found = self._declarations(inside, inside.block, each.name.name)
+                if any(isinstance(node, syntax.Variable) for _, node in found):
                     inside.state(equal(self.formula(inside, each.name), self.formula(caller, value)))
             elif isinstance(value, syntax.Membership) and isinstance(value.over, syntax.Range):
                 low, high = self.formula(caller, value.over.low), self.formula(caller, value.over.high)

@@ -115,10 +115,13 @@ class Scope:
     level_indices: tuple[Dummy, ...] = ()
     device: str | None = None
     names: dict[str, Value | Callable[[], Value]] = field(default_factory=dict)
+    declared: dict[syntax.Declaration, Value] = field(default_factory=dict)
 
-    def inner(self, block: syntax.Block = (), quantifier: Quantifier | None = None) -> Scope:
-        quantifier = self.quantifier + (quantifier or Quantifier())
-        return replace(self, parent=self, block=block, quantifier=quantifier, names={})
+    def inner(self, block: syntax.Block = ()) -> Scope:
+        return replace(self, parent=self, block=block, names={}, declared={})
+
+    def where(self, condition: Formula) -> Scope:
+        return replace(self.inner(), quantifier=self.quantifier + Quantifier((), (condition,)))
 
     def section_for(self, operating: bool) -> Section:
         """Where a statement of this block belongs. What a device says of sizes alone is the upper level's."""

@@ -26,7 +26,7 @@ _SIGNS = {sign: "\\" + sign for sign in "#$%&_{}"} | {
 }
 _LINE = 100
 """About how many characters of mathematics fit across the page."""
-_PIECES = re.compile(r" (?:[-+=<>]|\\(?:le|ge|ne|cdot|Rightarrow|quad)) |\\[a-zA-Z]+|\\.|.", re.DOTALL)
+_PIECES = re.compile(r" (?:[-+=<>]|\\(?:le|ge|ne|cdot|Rightarrow|quad|,)) |\\[a-zA-Z]+|\\.|.", re.DOTALL)
 _WIDE = {
     r"\sum": 2.0,
     r"\quad": 2.0,
