@@ -70,6 +70,14 @@ class ValueFunctionForm:
         matrix.eliminate_zeros()
         return matrix
 
+    @cached_property
+    def leverage(self) -> Floats:
+        """For each column, the most that a unit of it moves a row of a part that it links to."""
+        most = np.zeros(self.relaxation.width)
+        for part in self.parts:
+            np.maximum.at(most, part.linking[part.link.indices], np.abs(part.link.data))
+        return most
+
     def capped(self, values: Floats) -> Program:
         """The relaxation, with each part's cost at most its entry of `values`."""
         return self.relaxation.with_rows(self.costs, np.full(len(values), -np.inf), values)

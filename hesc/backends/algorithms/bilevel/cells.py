@@ -24,6 +24,10 @@ class Plan:
     part: int
     integers: Floats
 
+    @property
+    def name(self) -> bytes:
+        return (self.integers + 0.0).tobytes()
+
 
 @dataclass(frozen=True, eq=False)
 class Envelope:

@@ -23,9 +23,9 @@ from hesc.backends.highs import Session
 from hesc.compiler.arrays import Floats, Matrix, extent
 from hesc.compiler.program import Program
 
-_WORTHWHILE = 0.2
+_WORTHWHILE = 0.1
 """The share of a gap that a step must close to be taken, or taken again."""
-_POLICY_FACETS, _PLAN_FACETS = 3, 6
+_POLICY_FACETS, _PLAN_FACETS = 16, 6
 """With more facets than these across it, a cell is halved instead."""
 _HALVINGS = 12
 """For each size. Many facets may meet in one point, and no halving parts them."""
@@ -47,14 +47,16 @@ class Envelopes:
         self._held = [PartLp(part, sizes, clock) for part in parts]
         self._relaxed = {k: PartLp(p, sizes, clock) for k, p in enumerate(parts) if p.program.integer.any()}
         plans = tuple(Plan(k, np.zeros(0)) for k in range(len(parts)) if k not in self._relaxed)
-        self.whole = Cell(sizes, *extent(sizes.matrix, program.lower, program.upper), plans)
+        self._whole = Cell(sizes, *extent(sizes.matrix, program.lower, program.upper), plans)
         self._scales = np.zeros(len(sizes.columns))
         """The greatest width that each size has had in a cell that was halved."""
 
+    def _cell(self, region: Region) -> Cell:
+        return region.cell or self._whole
+
     def shrink(self, region: Region) -> tuple[float, Region]:
         """A bound from the region's LP, and the region less sizes that cannot beat the best point."""
-        assert region.cell is not None
-        search, cell, bound = self._search, region.cell, -np.inf
+        search, cell, bound = self._search, self._cell(region), -np.inf
         for number in itertools.count():
             program = replace(region, cell=cell).program().relaxed()
             session = Session(up_to(program, np.inf), presolve="off")
@@ -130,10 +132,11 @@ class Envelopes:
 
     def adopt(self, region: Region, point: Floats, better: dict[int, Reply]) -> list[Region]:
         """Make plans of the replies that fit all of the region, or else split on one that does not."""
-        cell = region.cell
-        assert cell is not None
+        cell = self._cell(region)
         general, plans, partial = list(cell.cuts), list(cell.plans), []
         for plan in self._new_plans(cell, point, better):
+            if (plan.part, plan.name) in region.used:
+                continue
             cuts, polytope = _Cuts(general), replace(cell, cuts=tuple(general)).polytope()
             if polytope is None or self._trim(polytope, plan, cuts) is None:
                 continue
@@ -148,7 +151,7 @@ class Envelopes:
         if not partial:
             return []
         plan, own, facets = partial[0]
-        inside, *beyond = replace(region, cell=grown).split(facets)
+        inside, *beyond = replace(region, cell=grown).using(plan.part, plan.name).split(facets)
         return [replace(inside, cell=replace(grown, cuts=(*general, *own), plans=(*plans, plan))), *beyond]
 
     def _new_plans(self, cell: Cell, point: Floats, better: dict[int, Reply]) -> list[Plan]:
@@ -156,15 +159,13 @@ class Envelopes:
         parts, sizes, found = self._search.form.parts, self._sizes.matrix @ point, []
         excess = {k: parts[k].cost_at(point) - reply.cost for k, reply in better.items()}
         for k, reply in better.items():
-            integers = reply.values[parts[k].program.integer].round()
-            known = [plan for plan in cell.plans if plan.part == k]
-            if excess[k] < _WORTHWHILE * max(excess.values()) or any(
-                np.array_equal(integers, p.integers) for p in known
-            ):
+            plan = Plan(k, reply.values[parts[k].program.integer].round())
+            known = {each.name: each for each in cell.plans if each.part == k}
+            if plan.name in known or excess[k] < _WORTHWHILE * max(excess.values()):
                 continue
-            costs = [tangent.cost for plan in known for tangent in self._tangents(plan, sizes[None])]
+            costs = [tangent.cost for each in known.values() for tangent in self._tangents(each, sizes[None])]
             if min(costs, default=np.inf) - reply.cost > _WORTHWHILE * excess[k]:
-                found.append(Plan(k, integers))
+                found.append(plan)
         return found
 
     def _needed(self, region: Region, cuts: list[Halfspace]) -> list[Row]:
@@ -174,8 +175,7 @@ class Envelopes:
 
     def is_too_wide(self, region: Region, facets: Matrix, limits: Floats) -> bool:
         """Whether to halve the region's cell rather than branch on these facets."""
-        cell = region.cell
-        assert cell is not None
+        cell = self._cell(region)
         if not 0 < cell.widths.max() < np.inf or cell.halvings >= _HALVINGS * len(cell.widths):
             return False
         reach = extent(facets[:, self._sizes.columns], cell.lower, cell.upper)[1]
@@ -183,8 +183,7 @@ class Envelopes:
 
     def halves(self, region: Region, point: Floats, shares: Floats) -> list[Region]:
         """Split the size along which the envelope errs most at the point, or else the widest."""
-        cell = region.cell
-        assert cell is not None
+        cell = self._cell(region)
         sizes, self._scales = self._sizes.matrix @ point, np.maximum(self._scales, cell.widths)
         scores = cell.widths / np.maximum(self._scales, 1e-300)
         covered = len({plan.part for plan in cell.plans}) == len(self._held)

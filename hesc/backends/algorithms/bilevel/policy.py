@@ -40,12 +40,11 @@ def policy_around(part: Part, design: Floats, whole: Bools, reply: Reply) -> Pol
     """
     program = part.given(design)
     integers = np.flatnonzero(program.integer)
-    if not len(integers) or whole.any():
-        followed = _follow_basis(part, program.relaxed(), reply)
-        if followed is not None:
-            steps = np.column_stack(followed)[integers]
-            if np.allclose(steps, np.round(steps), 0, 1e-9) and not steps[:, 1:][:, ~whole].any():
-                return _policy(part, design, *followed, optimal=True)
+    followed = _follow_basis(part, program.relaxed(), reply)
+    if followed is not None:
+        steps = np.column_stack(followed)[integers]
+        if np.allclose(steps, np.round(steps), 0, 1e-9) and not steps[:, 1:][:, ~whole].any():
+            return _policy(part, design, *followed, optimal=True)
     fixed = program.fixing(integers, reply.values[integers]).relaxed()
     still = reply.values, np.zeros((program.width, len(design)))
     return _policy(part, design, *(_follow_basis(part, fixed, reply) or still), optimal=not len(design))

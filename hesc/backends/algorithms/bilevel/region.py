@@ -11,7 +11,8 @@ from hesc.backends.algorithms.bilevel.cells import Cell
 from hesc.backends.algorithms.bilevel.subproblems import STRICT, up_to
 from hesc.backends.highs import Session
 from hesc.backends.settings import Clock
-from hesc.compiler.arrays import Bools, Floats, Matrix, extent, stack
+from hesc.compiler.arrays import Floats, Matrix, extent, stack
+from hesc.compiler.passes.value_function import ValueFunctionForm
 from hesc.compiler.program import Program
 
 MARGIN = 1e-5
@@ -26,24 +27,35 @@ class Row:
     limit: float
     scale: float = 0.0
 
-    def beyond(self, integer: Bools) -> Row:
+    def beyond(self, form: ValueFunctionForm) -> Row:
         """`matrix @ v > limit`, which for whole multiples of integers needs no strict row."""
         unit = np.abs(self.matrix.data).min()
         multiples = self.matrix.data / unit
-        if integer[self.matrix.indices].all() and np.allclose(multiples, multiples.round(), 0, 1e-9):
+        if form.relaxation.integer[self.matrix.indices].all() and np.allclose(
+            multiples, multiples.round(), 0, 1e-9
+        ):
             return Row(-self.matrix / unit, -np.floor(self.limit / unit + 1e-7) - 1)
-        return Row(-self.matrix, -self.limit, max(1.0, abs(self.limit)))
+        # A step beyond must be large enough for a follower's rows to notice.
+        felt = np.abs(self.matrix.data) / np.maximum(form.leverage[self.matrix.indices], 1e-9)
+        return Row(-self.matrix, -self.limit, max(1.0, abs(self.limit), float(felt.min())))
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """`used` names the parts' policies branched on. In all of it the parts in `exact` are optimal."""
+    """`used` names the plans and policies branched on. In all of it the parts in `exact` are optimal."""
 
-    relaxation: Program
-    cell: Cell | None
+    form: ValueFunctionForm
+    cell: Cell | None = None
     rows: tuple[Row, ...] = ()
     used: frozenset[tuple[int, bytes]] = frozenset()
     exact: frozenset[int] = frozenset()
+
+    @property
+    def relaxation(self) -> Program:
+        return self.form.relaxation
+
+    def using(self, part: int, name: bytes) -> Region:
+        return replace(self, used=self.used | {(part, name)})
 
     def with_row(self, row: Row) -> Region:
         cell = None if self.cell is None else self.cell.with_row(row.matrix, row.limit)
@@ -53,7 +65,7 @@ class Region:
         """The part inside all the facets, and then one beyond each."""
         inside, beyond = self, []
         for facet in facets:
-            beyond.append(inside.with_row(facet.beyond(self.relaxation.integer)))
+            beyond.append(inside.with_row(facet.beyond(self.form)))
             inside = inside.with_row(facet)
         return [inside, *beyond]
 

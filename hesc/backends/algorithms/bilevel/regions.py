@@ -28,8 +28,8 @@ from hesc.compiler.program import relative_gap
 
 _ON_FACET = 1e-8
 """A distance that the solver cannot tell from none."""
-_ENDLESS_DEPTH = 200
-"""Unbounded integers can give endless replies: a branch this deep in them is left open."""
+_ENDLESS = 200
+"""Unbounded integers can give endless replies: this limits the depth, and the count of unbounded regions."""
 
 
 def run_regions(search: Search, sizes: Sizes | None) -> None:
@@ -42,9 +42,7 @@ def run_regions(search: Search, sizes: Sizes | None) -> None:
         )
     search.steps.append(Step("column-and-constraint", "exact", detail, ("no big-M is used",)))
     envelopes = None if sizes is None else Envelopes(search, sizes)
-    search.explore(
-        Region(program, None if envelopes is None else envelopes.whole), _Regions(search, envelopes).expand
-    )
+    search.explore(Region(search.form), _Regions(search, envelopes).expand)
 
 
 class _Regions:
@@ -52,6 +50,7 @@ class _Regions:
         self.search, self.envelopes, self.clock = search, envelopes, search.settings.clock
         self.relaxation = program = search.form.relaxation
         self.endless = bool(np.isinf(program.upper - program.lower)[program.integer].any())
+        self.unbounded = 0
 
     def expand(self, region: Region) -> tuple[float, list[Region]]:
         bound = -np.inf
@@ -108,7 +107,8 @@ class _Regions:
         depth, point = region.deepest(np.inf, self.clock)
         if depth <= _ON_FACET:
             return np.inf, []
-        if point is None:
+        self.unbounded += 1
+        if point is None or (self.endless and self.unbounded > _ENDLESS):
             return -np.inf, []
         if len(region.exact) == len(self.search.form.parts):
             # The closure's ray also starts from this point, and stays strictly inside.
@@ -126,7 +126,7 @@ class _Regions:
         point, shares = np.split(point, [self.relaxation.width])
         point = np.where(self.relaxation.integer, np.round(point), point)
         replies = self.search.replies(point)
-        if replies is None or (self.endless and len(region.used) >= _ENDLESS_DEPTH):
+        if replies is None or (self.endless and len(region.used) >= _ENDLESS):
             return []
         costs = self.search.form.costs @ point
         order = np.argsort([reply.cost for reply in replies] - costs).tolist()
@@ -151,7 +151,7 @@ class _Regions:
 
     def _follow(self, region: Region, k: int, policy: Policy, facets: list[Row]) -> list[Region]:
         part = self.search.form.parts[k]
-        inside, *beyond = replace(region, used=region.used | {(k, policy.name)}).split(facets)
+        inside, *beyond = region.using(k, policy.name).split(facets)
         columns = np.concatenate([part.columns, part.linking])
         cut = self._spread(np.concatenate([part.program.cost, -policy.slope])[None], columns)
         exact = region.exact | ({k} if policy.optimal else set())

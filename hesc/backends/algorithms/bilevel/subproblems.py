@@ -5,7 +5,6 @@ from scipy import sparse
 
 from hesc.backends.highs import Session, solve_program
 from hesc.backends.settings import Settings
-from hesc.backends.solvers import solve_with
 from hesc.compiler.arrays import Floats
 from hesc.compiler.program import Outcome, Program, relative_gap
 
@@ -14,8 +13,6 @@ STRICT = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-
 
 def solve_closely(program: Program, settings: Settings, start: Floats | None = None) -> Outcome:
     """Solve, and again with strict tolerances if the usual ones were all that kept the gap open."""
-    if settings.solver.lower() != "highs":
-        return solve_with(program, settings)
     first = solve_program(program, settings, start)
     if first.status not in ("feasible", "no_solution") or settings.clock.expired or not program.integer.any():
         return first
