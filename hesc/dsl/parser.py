@@ -45,13 +45,23 @@ def _lark() -> Lark:
 
 
 def _cache_file() -> str | None:
-    """The tables are a pickle, so they live only beside the bytecode, which is trusted as much."""
-    folder = _GRAMMAR.parent / "__pycache__"
-    with suppress(OSError):
-        folder.mkdir(exist_ok=True)
-        if os.name != "posix" or not folder.stat().st_mode & 0o002:
-            return str(folder / f"grammar.{sys.implementation.cache_tag}.lark")
+    """The tables are a pickle, so they live only where nobody else can write.
+
+    That is beside the bytecode or, if the installation is read-only, in the user's own cache.
+    """
+    own = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "hesc")
+    for folder in (_GRAMMAR.parent / "__pycache__", own):
+        with suppress(OSError):
+            if folder.is_absolute() and _is_private(folder):
+                return str(folder / f"grammar.{sys.implementation.cache_tag}.lark")
     return None
+
+
+def _is_private(folder: Path) -> bool:
+    folder.mkdir(0o755, parents=True, exist_ok=True)
+    status = folder.stat()
+    is_mine = os.name != "posix" or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
+    return is_mine and os.access(folder, os.W_OK)
 
 
 @cache

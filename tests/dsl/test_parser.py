@@ -1,6 +1,9 @@
+import os
+from pathlib import Path
+
 import pytest
 
-from hesc.dsl import syntax
+from hesc.dsl import parser, syntax
 from hesc.dsl.diagnostics import ModelError, Source
 from hesc.dsl.parser import parse, parse_past_errors
 
@@ -97,6 +100,16 @@ def test_a_syntax_error_has_a_place_and_a_hint(text, place, words):
     (found,) = caught.value.diagnostics
     assert str(found).startswith(f"m.hes:{place}: error:")
     assert words in str(found)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
+def test_tables_are_cached_only_where_others_cannot_write(tmp_path, monkeypatch):
+    monkeypatch.setattr(parser, "_GRAMMAR", tmp_path / "grammar.lark")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    for folder in ("__pycache__", "hesc"):
+        assert Path(parser._cache_file()).parent == tmp_path / folder
+        (tmp_path / folder).chmod(0o777)
+    assert parser._cache_file() is None
 
 
 def test_parsing_goes_on_after_an_error():

@@ -46,6 +46,9 @@ func scaled(x, by = 2 * x) = x * by
         ("count(time) + count(p > 0) + count(i for i in I if i in Some) + count([5, 5])", 12),
         ('position("c", I) + position(I)', [4, 5, 6]),
         ("sum(j for i in 1..9000, j in 1..9000 if i - 2 < j and j <= i and j != 1)", 9000**2 - 2),
+        ("sum(q[t] for t in time if q[t] > 2)", 18),
+        ("at[2..3] == at[{2, 3}]", [True, True]),
+        ("count(1..0.7 / 0.1)", 7),
         ("2 * Hour", [2, 4, 6]),
         ("p[at]", [2, 2, 4]),
         ("p[Some]", [2, 4]),
@@ -80,6 +83,11 @@ def test_values(expression, expected):
 def test_without_periods_period_is_no_axis():
     preamble = "time Hour = 1..3\nparam level[period] = 4"
     assert value_of("prev(level, period) + sum(level, period) + count(period) + weight", preamble) == 10
+
+
+def test_a_loop_over_periods_and_steps_suits_a_time_axis_without_periods():
+    preamble = "time Hour = 1..3\nparam q[time] = [1, 2, 4]"
+    assert value_of("sum(t * q[s, t] for s in period, t in timestep)", preamble) == 17
 
 
 def test_named_indices_mix_with_plain_ones():

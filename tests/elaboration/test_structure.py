@@ -230,6 +230,11 @@ def test_words_of_the_language_are_free_as_names():
     assert optimum(problem) == pytest.approx(11)
 
 
+def test_a_hidden_name_is_still_reported():
+    problem = elaborate_text("var x\nupper { var x }")
+    assert [each.name for each in problem.variables] == ["model.x", "x"]
+
+
 def test_risks_keep_their_settings():
     problem = elaborate_text("""
         set K = 1..2

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from hesc.compiler.arrays import Axes, Axis, Bools, Floats, Ints, shape_of, size_of
 from hesc.compiler.elaboration.mistakes import Mistake, within
 from hesc.compiler.elaboration.terms import Terms
-from hesc.compiler.elaboration.values import Array, is_list, names_of
+from hesc.compiler.elaboration.values import Array, is_list, is_unnamed, names_of
 from hesc.limits import ARRAY_SIZE
 
 
@@ -47,9 +48,14 @@ def union(all_axes: Sequence[Axes]) -> Axes:
         other = known[extra[0].name]
         if is_list(other):
             raise Mistake(f"lists of {len(other)} and of {len(extra[0])} items do not combine")
-        raise Mistake(f"two different sets are both named `{other.name}`", "rename one of them")
+        hint = "arrays pair by member, not by position; shift with `prev`, or take the same members of both"
+        raise Mistake(f"these run over different members of `{other.name}`", hint)
     names = {axis.name for axis in widest}
     added = tuple(axis for axis in known.values() if axis.name not in names)
+    for new, old in product(added, widest):
+        if (is_unnamed(new) or is_unnamed(old)) and new.members == old.members:
+            hint = "each member of one would meet each of the other; declare both over one named set"
+            raise Mistake(f"`{old.name}` and `{new.name}` have the same members, but are two sets", hint)
     return widest + added if len(widest) == 1 and len(all_axes[0]) == 1 else added + widest
 
 

@@ -110,6 +110,8 @@ def _rows(given: Array, variable: Array, name: str, node: syntax.Node, scope: Sc
     )
     if not given.is_list:
         leading = tuple(axis for axis in given.axes if axis not in variable.axes)
+        if leading and (lacking := tuple(axis for axis in variable.axes if axis not in given.axes)):
+            raise Mistake(f"this does not run over {names_of(lacking)}, but {takes}")
         given = algebra.arrange(given, leading + variable.axes)
     values = np.asarray(operands.uniform(given, node, scope))
     width = (

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from itertools import chain
 
 import numpy as np
 
@@ -30,23 +31,15 @@ def elaborate(modules: Sequence[syntax.Module], overrides: Mapping[str, object])
     with np.errstate(all="ignore"), _deep_stack():
         try:
             _open_all(run, modules)
-            _post_contributions(run)
-            _work_out_names(run)
-            _act(run)
+            for stage in (_post_contributions, _work_out_names, _state, _check_unused, _report):
+                stage(run)
         except Exhausted as failure:
             run.report(failure)
     run.report(ModelError(*_unknown_overrides(run)))
     if not run.errors:
         run.report(ModelError(*breaches(run.draft)))
     if run.errors:
-        files = {module.source: k for k, module in enumerate(modules)}
-        found = sorted(
-            run.errors.values(),
-            key=lambda each: (
-                (files.get(each.origin.span.source, -1), each.origin.span.start) if each.origin else (-1, 0)
-            ),
-        )
-        raise ModelError(*found[:MOST_ERRORS])
+        raise ModelError(*_in_order(run.errors.values(), modules)[:MOST_ERRORS])
     return run.draft.problem()
 
 
@@ -92,11 +85,6 @@ def _post_contributions(run: Run) -> None:
     run.ledgers = ledgers
 
 
-def _is_idle(scope: Scope) -> bool:
-    """Whether this is the upper level's copy of text that the lower levels run."""
-    return scope.shared and scope.world.is_upper and scope.run.has_lower
-
-
 def _work_out_names(run: Run) -> None:
     for symbol in run.symbols:
         is_lazy = isinstance(symbol.node, syntax.Let | syntax.Account | syntax.Formal)
@@ -108,32 +96,47 @@ def _work_out_names(run: Run) -> None:
             job()
 
 
-def _act(run: Run) -> None:
+def _state(run: Run) -> None:
     for node, scope in run.actions:
         with scope.reporting(node):
-            if isinstance(node, syntax.Constraint) and not _is_idle(scope):
+            if isinstance(node, syntax.Constraint) and not scope.is_idle:
                 statements.constrain(node, scope)
             elif isinstance(node, syntax.Objective):
                 statements.set_objective(node, scope)
             elif isinstance(node, syntax.Require):
                 statements.require(node, scope)
-    for postings in (run.ledgers or {}).values():
-        for posting in postings:
-            if not _is_idle(posting.scope):
-                with posting.scope.reporting(posting.node), suppress(WrongLevel):
-                    _ = posting.amounts
+
+
+def _check_unused(run: Run) -> None:
+    """An account stops at its first bad contribution, and an argument is evaluated only if it is used."""
+    for posting in chain.from_iterable((run.ledgers or {}).values()):
+        if not posting.scope.is_idle:
+            with posting.scope.reporting(posting.node), suppress(WrongLevel):
+                _ = posting.amounts
+    for *_others, symbol in run.copies.values():
+        if symbol.argument is not None:
+            with symbol.scope.reporting(symbol.node), suppress(WrongLevel):
+                symbol.value()
+
+
+def _report(run: Run) -> None:
     for copies in run.copies.values():
-        symbol = copies[-1]
-        with symbol.scope.reporting(symbol.node):
-            if isinstance(symbol.node, syntax.Let | syntax.Account):
+        if isinstance(copies[0].node, syntax.Let | syntax.Account):
+            with copies[0].scope.reporting(copies[0].node):
                 reports.report(copies)
-            elif isinstance(symbol.node, syntax.Formal) and not symbol.is_known:
-                with suppress(WrongLevel):
-                    symbol.value()
     for node, scope in run.actions:
         if isinstance(node, syntax.Agent):
             with scope.reporting(node):
                 reports.declare_agent(node, scope)
+
+
+def _in_order(errors: Iterable[Diagnostic], modules: Sequence[syntax.Module]) -> list[Diagnostic]:
+    files = {module.source: k for k, module in enumerate(modules)}
+
+    def place(error: Diagnostic) -> tuple[int, int]:
+        return (files.get(error.origin.span.source, -1), error.origin.span.start) if error.origin else (-1, 0)
+
+    return sorted(errors, key=place)
 
 
 def _unknown_overrides(run: Run) -> Iterator[Diagnostic]:

@@ -17,7 +17,16 @@ from hesc.compiler.elaboration.mistakes import Mistake, quoted, text_of, within
 from hesc.compiler.elaboration.products import multiply, with_fixed_as_numbers
 from hesc.compiler.elaboration.scopes import Scope
 from hesc.compiler.elaboration.terms import Terms
-from hesc.compiler.elaboration.values import Array, Handle, Sets, Value, is_list, list_axes, members_array
+from hesc.compiler.elaboration.values import (
+    Array,
+    Handle,
+    Moment,
+    Sets,
+    Value,
+    is_list,
+    list_axes,
+    members_array,
+)
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import Span
 from hesc.limits import ARRAY_SIZE
@@ -53,6 +62,8 @@ def indices_of(node: syntax.Subscript, scope: Scope) -> list[Array]:
         value = scope.evaluate(index)
         if isinstance(value, Sets):
             indices += [scope.run.members(axis).array for axis in value.axes]
+        elif isinstance(value, Moment):
+            indices += value.members
         else:
             indices.append(operands.as_constant(operands.as_array(value, index, scope), index, scope))
     return indices

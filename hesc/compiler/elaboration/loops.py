@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hesc.compiler.arrays import Axes, Axis, Floats, Ints, shape_of, size_of
+from hesc.compiler.arrays import Axes, Floats, Ints, shape_of, size_of
 from hesc.compiler.elaboration import algebra, operands
 from hesc.compiler.elaboration.frames import Frame
 from hesc.compiler.elaboration.mistakes import Mistake, within
 from hesc.compiler.elaboration.scopes import Scope
 from hesc.compiler.elaboration.terms import runs
-from hesc.compiler.elaboration.values import Array, names_of
+from hesc.compiler.elaboration.values import Array, Moment, names_of
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import ModelError
 from hesc.limits import ARRAY_SIZE
@@ -34,7 +34,7 @@ def enter(loop: syntax.Loop, scope: Scope) -> Scope:
 
 
 def axes_of(indices: Sequence[syntax.Index], scope: Scope) -> Axes:
-    axes = tuple(axis for index in indices for axis in _sets(index, scope))
+    axes = tuple(axis for index in indices for axis in operands.sets(index.over, scope))
     within(ARRAY_SIZE, len(scope.frame) * size_of(axes), "elements")
     return axes
 
@@ -43,8 +43,7 @@ def enter_all(indices: Sequence[syntax.Index], scope: Scope) -> tuple[Scope, Axe
     """A scope with an iteration for each member of an index list, and the list's axes."""
     axes, inner = axes_of(indices, scope), scope
     for index in indices:
-        for axis in _sets(index, scope):
-            inner = _through(axis, index.name, inner)
+        inner = _through(operands.sets(index.over, scope), index.name, inner)
     return inner, axes
 
 
@@ -70,18 +69,17 @@ def tabulate(
     return algebra.arrange(value, axes) if unnamed else value
 
 
-def _sets(index: syntax.Index, scope: Scope) -> Axes:
-    return (operands.one_set(index.over, scope),) if index.name else operands.sets(index.over, scope)
-
-
-def _through(axis: Axis, name: syntax.Name | None, scope: Scope) -> Scope:
-    count = len(scope.frame)
-    within(ARRAY_SIZE, count * len(axis), "iterations")
-    members = scope.run.members(axis).values
-    frame = Frame(scope.frame, np.arange(count).repeat(len(axis)), (axis.name, np.tile(members, count)), axis)
+def _through(axes: Axes, name: syntax.Name | None, scope: Scope) -> Scope:
+    within(ARRAY_SIZE, len(scope.frame) * size_of(axes), "iterations")
+    frame, found = scope.frame, list[Array]()
+    for axis in axes:
+        members, count = scope.run.members(axis).values, len(frame)
+        up, places = np.arange(count).repeat(len(axis)), np.tile(np.arange(len(axis)), count)
+        frame = Frame(frame, up, (axis.name, members[places]), axis)
+        found = [*(each.seen_from(up) for each in found), Array.each(members).seen_from(places)]
     inner = scope.inner(frame=frame)
     if name is not None:
-        inner.bind(name, Array.each(members).seen_from(np.tile(np.arange(len(axis)), count)))
+        inner.bind(name, found[0] if len(found) == 1 else Moment(tuple(found)))
     return inner
 
 
@@ -93,9 +91,11 @@ def _enter(index: syntax.Index, scope: Scope, condition: syntax.Expression | Non
             lengths = np.maximum(high - low + 1, 0)
             name = index.name.name if index.name else ""
             return _sifted(index, scope, condition, name, lengths, lambda up, offsets: low[up] + offsets)
-    axis = operands.one_set(index.over, scope)
-    if condition is None:
-        return _through(axis, index.name, scope)
+    axes = operands.sets(index.over, scope)
+    if condition is None or len(axes) != 1:
+        inner = _through(axes, index.name, scope)
+        return inner.selecting(np.flatnonzero(operands.decision(condition, inner))) if condition else inner
+    (axis,) = axes
     members = scope.run.members(axis)
     starts, stops = np.zeros(count, np.int64), np.full(count, len(axis))
     if index.name and members.is_run and count * len(axis) > _BATCH:

@@ -14,6 +14,9 @@ from hesc.compiler.elaboration.values import Array, as_member, members_array, sh
 from hesc.dsl.diagnostics import did_you_mean
 from hesc.limits import SET_SIZE
 
+_DIGITS = 9
+"""An end such as `0.7 / 0.1` counts as whole."""
+
 
 class Members:
     """A set's members as an array, with a quick way back to their positions."""
@@ -21,12 +24,9 @@ class Members:
     def __init__(self, axis: Axis) -> None:
         self.axis = axis
         self.values = members_array(axis.members)
+        self.array = Array((axis,), self.values[None])
         self.is_run = self.values.dtype == float and len(axis) > 0 and bool((np.diff(self.values) == 1).all())
         self._positions = {} if self.is_run else {member: k for k, member in enumerate(axis.members)}
-
-    @property
-    def array(self) -> Array:
-        return Array((self.axis,), self.values[None])
 
     def find(self, wanted: NDArray[Any]) -> Ints:
         """Each one's position, or -1."""
@@ -60,7 +60,7 @@ class Members:
 
 def set_of_range(low: float, high: float) -> Axis:
     within(SET_SIZE, high - low + 1, "members")
-    first, last = int(as_member(low)), int(as_member(high))
+    first, last = (int(as_member(round(end, _DIGITS))) for end in (low, high))
     return Axis(f"{first}..{last}", tuple(range(first, last + 1)))
 
 

@@ -23,7 +23,7 @@ class WrongLevel(ModelError):
 
 
 class Exhausted(ModelError):
-    """The run has used up its steps."""
+    """The run has used up its steps or its stack, and cannot go on to other errors."""
 
 
 def within(limit: Limit, count: float, things: str) -> None:

@@ -4,16 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from hesc.compiler import ir
-from hesc.compiler.arrays import Ints, shape_of, size_of
+from hesc.compiler.arrays import Axis, Ints, shape_of, size_of
 from hesc.compiler.elaboration import algebra
 from hesc.compiler.elaboration.mistakes import Mistake, WrongLevel, quoted, text_of, within
 from hesc.compiler.elaboration.operands import bare
 from hesc.compiler.elaboration.scopes import TIME_AXIS, UPPER_BLOCK, Scope, Symbol
-from hesc.compiler.elaboration.values import Array, Handle, Sets, Value, kind_of, names_of, seen_from
+from hesc.compiler.elaboration.values import (
+    Array,
+    Handle,
+    Sets,
+    Value,
+    is_unnamed,
+    kind_of,
+    names_of,
+    seen_from,
+)
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import Diagnostic, ModelError, did_you_mean
 from hesc.dsl.loader import LIBRARY
@@ -149,7 +159,7 @@ def is_none(node: syntax.Expression, scope: Scope) -> bool:
 
 
 def subscript(base: Array, indices: Sequence[Array], scope: Scope) -> Array:
-    """Select along the leading axes by members."""
+    """Select along the leading axes by members. A slice such as `x[2..9]` keeps the name of its axis."""
     if len(indices) > len(base.axes):
         has = f"it runs over {names_of(base.axes)}" if base.axes else "it is a single value"
         raise Mistake("there are more subscripts than axes", has)
@@ -158,6 +168,12 @@ def subscript(base: Array, indices: Sequence[Array], scope: Scope) -> Array:
     parts, stride = [], base.size
     for axis, index in zip(base.axes, indices, strict=False):
         positions = scope.run.members(axis).locate(index)
+        if (
+            len(index.axes) == 1
+            and is_unnamed(index.axes[0])
+            and index is scope.run.members(index.axes[0]).array
+        ):
+            positions = replace(positions, axes=(Axis(axis.name, index.axes[0].members),))
         stride //= max(len(axis), 1)
         parts.append(positions.holding(positions.values * stride))
     if base.pick is not None:

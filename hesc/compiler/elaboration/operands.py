@@ -121,7 +121,7 @@ def one_set(node: Node, scope: Scope) -> Axis:
 
 def _single(value: Sets, node: syntax.Node, scope: Scope) -> Axis:
     if len(value.axes) != 1:
-        hint = "name each, as in `s in period, t in timestep`" if value.axes else "the time axis has no `per`"
+        hint = "write `period` or `timestep`" if value.axes else "the time axis has no `per`"
         raise scope.error(
             f"{quoted(node)} stands for {len(value.axes)} sets here, and one is needed", node, hint
         )

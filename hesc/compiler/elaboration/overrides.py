@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +15,14 @@ from hesc.compiler.arrays import Axes, Axis
 from hesc.compiler.elaboration import loops, operands
 from hesc.compiler.elaboration.mistakes import Mistake
 from hesc.compiler.elaboration.scopes import Scope
-from hesc.compiler.elaboration.values import Array, Sheet, Value, members_array, shown
+from hesc.compiler.elaboration.values import Array, Sheet, members_array, shown
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import Source, Span
 from hesc.dsl.parser import parse_past_errors
 
-_WORDS: dict[str, Value] = {"true": Array.of(True), "false": Array.of(False), "none": None}
+Given: TypeAlias = Array | Sheet | None
+"""A value that needs no evaluating."""
+_WORDS: dict[str, Given] = {"true": Array.of(True), "false": Array.of(False), "none": None}
 
 
 @dataclass(frozen=True)
@@ -30,39 +32,38 @@ class Written:
     text: str
 
 
-def overriding(node: syntax.Param, given: object, scope: Scope) -> tuple[syntax.Expression, list[Value]]:
-    """An expression to evaluate, or else a place to blame and the value itself."""
+def overriding(node: syntax.Param, given: object, scope: Scope) -> syntax.Expression | Given:
     name = node.name.name
     if isinstance(given, Written):
         return _written(node, given.text.strip(), scope)
     if isinstance(given, str | os.PathLike):
-        return _text(node, os.fsdecode(given), scope), []
+        return _text(node, os.fsdecode(given), scope)
     with scope.blaming(node.name):
         try:
-            return node.name, [_converted(given, loops.axes_of(node.indices, scope))]
+            return _converted(given, loops.axes_of(node.indices, scope))
         except (TypeError, ValueError, OverflowError):
             hint = "give a number, a truth value, text, or a rectangular array of them"
             raise Mistake(f"`{name}` cannot be set to this {type(given).__name__}", hint) from None
 
 
-def _written(node: syntax.Param, text: str, scope: Scope) -> tuple[syntax.Expression, list[Value]]:
+def _written(node: syntax.Param, text: str, scope: Scope) -> syntax.Expression | Given:
     default = operands.bare(node.value)
     is_text = isinstance(default, syntax.String)
     if text.casefold() in _WORDS and not (is_text and (text != "none" or node.within)):
-        return node.name, [_WORDS[text.casefold()]]
+        return _WORDS[text.casefold()]
     if is_text and not text.startswith(('"', "[")):
-        return _text(node, text, scope), []
+        return _text(node, text, scope)
     module = parse_past_errors(
         Source(f"--set {node.name.name}", f"param {node.name.name} = {text}", node.span.source.path)
     )
     parsed = module.statements[0] if len(module.statements) == 1 and not module.errors else None
     if isinstance(parsed, syntax.Param) and not _is_bare_text(parsed.value, scope):
-        return parsed.value, []
+        return parsed.value
     is_open = isinstance(default, syntax.Name) and default.name == "none"
     if is_open or _reading(node) or (node.within is not None and not isinstance(node.within, syntax.Range)):
-        return _text(node, text, scope), []
+        return _text(node, text, scope)
     if isinstance(parsed, syntax.Param):
-        return parsed.value, []
+        return parsed.value
     hint = "give a number, true or false, a list such as [1, 2], or an expression"
     raise scope.error(f"`{node.name.name}` cannot be set to `{text[:80]}`", node.name, hint)
 
@@ -99,7 +100,7 @@ def _text(node: syntax.Param, text: str, scope: Scope) -> syntax.Expression:
     return syntax.Call(call.span, call.function, arguments)
 
 
-def _converted(given: Any, axes: Axes) -> Value:
+def _converted(given: Any, axes: Axes) -> Given:
     if given is None:
         return None
     if hasattr(given, "columns") and hasattr(given, "iloc"):
@@ -151,7 +152,7 @@ def _order(labels: list[Any], axes: Axes) -> list[int] | None:
     return None
 
 
-def _from_frame(frame: Any, axes: Axes) -> Value:
+def _from_frame(frame: Any, axes: Axes) -> Given:
     columns = [_column(frame.iloc[:, k]) for k in range(frame.shape[1])]
     if not axes:
         return Sheet([str(each) for each in frame.columns], columns)

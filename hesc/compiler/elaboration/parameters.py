@@ -50,37 +50,38 @@ def declare_time(node: syntax.Time, symbol: Symbol) -> ir.Time:
 
 
 def declare_param(node: syntax.Param, symbol: Symbol) -> Value:
-    scope = symbol.scope
+    scope, name, overrides = symbol.scope, symbol.name, symbol.scope.run.overrides
     is_top = scope.home.kind == "top"
-    source: syntax.Expression = node.value
-    given: list[Value] = []
-    if is_top and symbol.name in scope.run.overrides:
-        source, given = overriding(node, scope.run.overrides[symbol.name], scope)
-    is_member = node.within is not None and not isinstance(node.within, syntax.Range)
+    given = overriding(node, overrides[name], scope) if is_top and name in overrides else node.value
+    place = given if isinstance(given, syntax.Node) else node.name
 
     def evaluate(inner: Scope) -> Value:
-        return given[0] if given else members_or_value(source, inner) if is_member else inner.evaluate(source)
+        if not isinstance(given, syntax.Node):
+            return given
+        is_member = node.within is not None and not isinstance(node.within, syntax.Range)
+        return members_or_value(given, inner) if is_member else inner.evaluate(given)
 
-    def evaluate_array(inner: Scope, value: Value) -> Array:
-        array = with_fixed_as_numbers(operands.as_array(value, source, inner), inner)
-        return operands.as_constant(array, source, inner)
-
-    with scope.blaming(source):
+    with scope.blaming(place):
         if node.indices:
             result = loops.tabulate(
-                node.indices, scope, lambda inner: evaluate_array(inner, evaluate(inner)), f"`{symbol.name}`"
+                node.indices, scope, lambda inner: _known(evaluate(inner), place, inner), f"`{name}`"
             )
         elif (value := evaluate(scope)) is None or isinstance(value, Sheet):
             return value
         else:
-            result = evaluate_array(scope, value)
+            result = _known(value, place, scope)
             if result.table is not None and result.size == 1:
-                result = algebra.fit(result, (), f"`{symbol.name}`")
+                result = algebra.fit(result, (), f"`{name}`")
         _check(result, node, scope)
     if is_top:
-        axes = result.holding(np.zeros(result.size)).affine().axes
-        scope.draft.parameters[symbol.name] = ir.Parameter(axes, np.array(result.values[0, ...]))
+        scope.draft.parameters[name] = ir.Parameter(result.public_axes, np.array(result.values[0, ...]))
     return result
+
+
+def _known(value: Value, node: syntax.Node, scope: Scope) -> Array:
+    return operands.as_constant(
+        with_fixed_as_numbers(operands.as_array(value, node, scope), scope), node, scope
+    )
 
 
 def declare_uncertainty(node: syntax.Uncertainty, symbol: Symbol) -> ir.Uncertainty:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from hesc.compiler.elaboration import operands
 from hesc.compiler.elaboration.mistakes import Mistake, within
 from hesc.compiler.elaboration.scopes import Scope
-from hesc.compiler.elaboration.values import Array, Sheet, as_member, members_array
+from hesc.compiler.elaboration.values import Array, Sheet, Value, as_member, members_array
 from hesc.data.errors import DataError
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import did_you_mean
@@ -46,7 +46,7 @@ def read(call: syntax.Call, scope: Scope, labels: bool = False) -> Array:
     )
 
 
-def members_or_value(node: syntax.Expression, scope: Scope) -> Any:
+def members_or_value(node: syntax.Expression, scope: Scope) -> Value:
     """Evaluate where members of a set are wanted, so that `read` takes text too."""
     call = operands.bare(node)
     if isinstance(call, syntax.Call) and call.function.name == "read":

@@ -42,7 +42,7 @@ def report(copies: list[Symbol]) -> None:
 def _record(symbol: Symbol) -> None:
     scope, home = symbol.scope, symbol.scope.home
     value = symbol.value()
-    if not isinstance(value, Array) or value.is_text or home.kind == "local":
+    if not isinstance(value, Array) or value.is_text or np.isinf(value.values).any() or home.kind == "local":
         return
     parts = [(each.scope.frame.iterations_in(home.frame), each.value()) for each in home.names[symbol.name]]
     arrays = [(iterations, each) for iterations, each in parts if isinstance(each, Array)]

@@ -82,7 +82,7 @@ def _define(
     )
     if key not in draft.defined:
         targets = draft.defined[key] = draft.allocate(count, ir.UPPER)
-        axes = places.affine(entry_axes(places, scope)).axes
+        axes = entry_axes(places, scope) + places.public_axes
         draft.variables.append(ir.Variable(text_of(call), axes, targets, "defined", template.origin))
         if template.over not in draft.uncertainties:
             draft.uncertainties.append(template.over)

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from hesc.compiler import ir
 from hesc.compiler.arrays import Axis, Ints
@@ -19,6 +19,10 @@ from hesc.dsl import syntax
 from hesc.dsl.diagnostics import Diagnostic, ModelError, Origin, Span, error
 from hesc.limits import STEPS
 
+if TYPE_CHECKING:
+    from hesc.compiler.elaboration.accounts import Posting
+
+Kind: TypeAlias = Literal["top", "level", "device", "function", "branch", "local"]
 UPPER_BLOCK = "the upper level"
 TIME_AXIS = "the time axis"
 """What has no name of its own is declared under these, which no model can write."""
@@ -40,7 +44,7 @@ class Run:
     postponed: list[tuple[syntax.Node, Scope, Callable[[], None]]] = field(default_factory=list)
     copies: dict[Hashable, list[Symbol]] = field(default_factory=dict)
     """For each declaration outside the levels, its symbol in each world."""
-    ledgers: dict[Hashable, list[Any]] | None = None
+    ledgers: dict[Hashable, list[Posting]] | None = None
     """Each account's contributions, once all are known."""
     has_lower: bool = False
     errors: dict[Hashable, Diagnostic] = field(default_factory=dict)
@@ -81,6 +85,7 @@ class World:
     frame: Frame = ROOT
     first: int = ir.UPPER
     top: Scope = field(init=False)
+    body: Scope | None = None
     objectives: dict[int, syntax.Objective] = field(default_factory=dict)
 
     @property
@@ -97,7 +102,7 @@ class Scope:
 
     run: Run
     world: World
-    kind: Literal["top", "level", "device", "function", "branch", "local"]
+    kind: Kind
     frame: Frame = ROOT
     parent: Scope | None = None
     path: str = ""
@@ -111,15 +116,20 @@ class Scope:
     undecided: dict[str, list[Symbol]] = field(default_factory=dict)
     """The `if` statements that may yet declare a name."""
 
-    def inner(self, kind: Any = "local", **changes: Any) -> Scope:
+    def inner(self, kind: Kind = "local", **changes: Any) -> Scope:
         return replace(self, kind=kind, **{"parent": self, "names": {}, "undecided": {}, **changes})
 
-    def selecting(self, iterations: Ints, kind: Any = "local") -> Scope:
+    def selecting(self, iterations: Ints, kind: Kind = "local") -> Scope:
         return self.inner(kind, frame=self.frame.selecting(iterations))
 
     @property
     def home(self) -> Scope:
         return self.parent.home if self.kind == "branch" and self.parent else self
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether this is the upper level's copy of text that the lower levels run."""
+        return self.shared and self.world.is_upper and self.run.has_lower
 
     @property
     def draft(self) -> Draft:
@@ -143,8 +153,12 @@ class Scope:
         self.names[name.name] = [Symbol(name.name, name, self, lambda _: value)]
 
     def qualified(self, name: str) -> str:
-        """The path by which the upper level knows a name declared here."""
-        return ("" if self.world.is_upper else f"{self.world.name}.") + self.path + name
+        """The path of a name declared here. One that the level's own name hides goes under `model`."""
+        path, world = self.path + name, self.world
+        head = path.partition(".")[0]
+        if self.shared and world.body and head in world.body.names and head in world.top.names:
+            path = f"model.{path}"
+        return path if world.is_upper else f"{world.name}.{path}"
 
     def origin(self, node: syntax.Node) -> Origin:
         return Origin(node.span, self.instances)
@@ -171,7 +185,8 @@ class Scope:
             self.run.report(failure)
         except RecursionError:
             hint = "declare each name before its use, or use a set and a sum"
-            self.run.report(self.error("this rests on too long a chain of definitions", node, hint))
+            message = "this rests on too long a chain of definitions"
+            raise Exhausted(Diagnostic(message, self.origin(node), hint)) from None
 
 
 @dataclass(eq=False)

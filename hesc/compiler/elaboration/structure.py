@@ -13,7 +13,7 @@ from hesc.compiler import ir
 from hesc.compiler.arrays import Affine, Axes, label, shape_of
 from hesc.compiler.elaboration import accounts, loops, names, operands, parameters
 from hesc.compiler.elaboration.functions import bind_formals, tidied
-from hesc.compiler.elaboration.mistakes import Mistake, text_of
+from hesc.compiler.elaboration.mistakes import Mistake, quoted, text_of
 from hesc.compiler.elaboration.scopes import TIME_AXIS, UPPER_BLOCK, Scope, Symbol, World
 from hesc.compiler.elaboration.values import Array, Handle, Value
 from hesc.compiler.elaboration.variables import declare_variable
@@ -131,6 +131,7 @@ def _open_loop(node: syntax.For, symbol: Symbol) -> None:
 
 def _open_upper(node: syntax.Upper, symbol: Symbol) -> Handle:
     body, levels = symbol.scope.inner("level", shared=False), symbol.scope.draft.levels
+    body.world.body = body
     levels[ir.UPPER] = replace(levels[ir.UPPER], origin=body.origin(node))
     declare(node.body, body)
     return _handle(body, (), symbol.scope)
@@ -151,7 +152,7 @@ def _open_lower(node: syntax.Lower, symbol: Symbol) -> Handle:
     ]
     world.top = Scope(outer.run, world, "top", world.frame, outer.home)
     declare(outer.run.statements, world.top)
-    body = world.top.inner("level", shared=False)
+    body = world.body = world.top.inner("level", shared=False)
     for index in node.indices:
         if index.name is not None:
             body.bind(index.name, indexed.evaluate(index.name))
@@ -182,17 +183,25 @@ def _open_instance(node: syntax.Instance, symbol: Symbol) -> Handle:
         depth=scope.depth + 1,
         size_arguments={name: (argument, outer) for name, argument in sizes.items()},
     )
+    unnamed = loops.axes_of([index for index in node.indices if not index.name], scope)
     for formal in device.formals:
         name = formal.name.name
         passed = (given[name], outer) if name in given else (formal.default or formal.name, body)
-        _add(Symbol(name, formal, body, _argument, passed))
+        _add(Symbol(name, formal, body, partial(_argument, unnamed), passed))
     declare(device.body, body)
     scope.run.postponed += [(each, scope, partial(_check_size, name, body)) for name, each in sizes.items()]
     return _handle(body, axes, scope)
 
 
-def _argument(symbol: Symbol) -> Value:
-    return None if symbol.argument is None else tidied(symbol.argument[1].evaluate(symbol.argument[0]))
+def _argument(unnamed: Axes, symbol: Symbol) -> Value:
+    assert symbol.argument is not None
+    node, scope = symbol.argument
+    value = tidied(scope.evaluate(node))
+    array = value.places if isinstance(value, Handle) else value
+    if isinstance(array, Array) and (axis := next((each for each in unnamed if each in array.axes), None)):
+        hint = f"name the index, as in `[i in {axis.name}]`, and subscript the argument with it"
+        raise scope.error(f"each instance would get all of {quoted(node)}", node, hint)
+    return value
 
 
 def _device(name: syntax.Name, scope: Scope) -> syntax.Device:

@@ -73,6 +73,10 @@ class Array:
     def is_list(self) -> bool:
         return any(map(is_list, self.axes))
 
+    @property
+    def public_axes(self) -> Axes:
+        return tuple(Axis(axis.name, tuple(axis.members)) if is_list(axis) else axis for axis in self.axes)
+
     def holding(self, values: NDArray[Any], terms: Terms = NO_TERMS) -> Array:
         """Other contents in the same shape."""
         return Array(self.axes, values.reshape(self.values.shape), terms, self.pick)
@@ -103,8 +107,9 @@ class Array:
 
     def affine(self, leading: Axes = ()) -> Affine:
         """The IR's form. `leading` are the axes that the entries run over."""
-        axes = tuple(Axis(axis.name, tuple(axis.members)) if is_list(axis) else axis for axis in self.axes)
-        return Affine(leading + axes, self.terms.matrix(self.values.size), self.flat.astype(float))
+        return Affine(
+            leading + self.public_axes, self.terms.matrix(self.values.size), self.flat.astype(float)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +128,13 @@ class Sets:
 
 
 @dataclass(frozen=True, eq=False)
+class Moment:
+    """An index over `time` or `period` where that is not one set. It stands for a subscript on each."""
+
+    members: tuple[Array, ...]
+
+
+@dataclass(frozen=True, eq=False)
 class Sheet:
     """A table handed over from Python, with its headings."""
 
@@ -131,7 +143,7 @@ class Sheet:
 
 
 Value: TypeAlias = (
-    Array | Handle | Sets | Sheet | ir.Uncertainty | ir.Time | syntax.Func | syntax.Device | None
+    Array | Handle | Sets | Moment | Sheet | ir.Uncertainty | ir.Time | syntax.Func | syntax.Device | None
 )
 
 
@@ -147,6 +159,11 @@ def is_list(axis: Axis) -> bool:
     return axis.name.startswith(_LIST)
 
 
+def is_unnamed(axis: Axis) -> bool:
+    """Whether the set was written in place, as `1..3` or `{1, 2}`."""
+    return axis.name.startswith("{") or ".." in axis.name
+
+
 def names_of(axes: Axes) -> str:
     return ", ".join(f"a list of {len(axis)}" if is_list(axis) else axis.name for axis in axes)
 
@@ -154,6 +171,8 @@ def names_of(axes: Axes) -> str:
 def seen_from(value: Value, iterations: Ints) -> Value:
     if isinstance(value, Handle):
         return Handle(value.scope, value.places.seen_from(iterations))
+    if isinstance(value, Moment):
+        return Moment(tuple(each.seen_from(iterations) for each in value.members))
     return value.seen_from(iterations) if isinstance(value, Array) else value
 
 
@@ -167,6 +186,7 @@ def kind_of(value: Value) -> str:
             return "`none`"
     kinds: dict[type, str] = {
         Sets: "a set",
+        Moment: "a subscript only (for numbers, write `s in period, t in timestep`)",
         Sheet: "a table",
         syntax.Func: "a function",
         syntax.Device: "a device",
@@ -182,7 +202,7 @@ def as_member(value: Any) -> Member:
     if isinstance(value, str):
         return value
     if not float(value).is_integer():
-        raise Mistake(f"{value:g} cannot be a member of a set", "members are whole numbers or strings")
+        raise Mistake(f"{float(value)!r} cannot be a member of a set", "members are whole numbers or strings")
     return int(value)
 
 

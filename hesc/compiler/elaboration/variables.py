@@ -21,10 +21,7 @@ _SIDES = {">=": "lower_bound", "<=": "upper_bound", "==": "fixed"}
 
 
 def is_operated_elsewhere(symbol: Symbol) -> bool:
-    """Whether this is the upper level's idle copy of a decision that the lower levels take."""
-    scope, node = symbol.scope, symbol.node
-    is_var = isinstance(node, syntax.Variable) and node.kind == "var"
-    return is_var and scope.shared and scope.world.is_upper and scope.run.has_lower
+    return isinstance(symbol.node, syntax.Variable) and symbol.node.kind == "var" and symbol.scope.is_idle
 
 
 def declare_variable(node: syntax.Variable, symbol: Symbol) -> Value:
