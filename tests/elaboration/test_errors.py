@@ -139,6 +139,10 @@ def test_an_error_shows_the_line_and_the_instances_that_led_there():
     ]
 
 
+def test_an_empty_model_is_an_error():
+    assert "empty" in errors_of("# only a comment\n")[0].message
+
+
 def test_a_circle_is_shown_once():
     (found,) = errors_of("param a = b\nparam b = c + 1\nparam c = a")
     assert found.message.endswith("a → b → c → a")

@@ -148,6 +148,14 @@ def test_products_are_split_to_fit_the_contract():
     assert found == pytest.approx([(0.3 + 1.5 + 0.25 + 2) * 3.5 + 2.5])
 
 
+def test_a_product_of_integers_may_be_a_factor_itself():
+    problem = elaborate_text(
+        "var n[1..3] integer in 0..5\nvar x in 0..9\nlet e = n[1] * (n[2] + n[3] / 2) * x"
+    )
+    point = completed(problem, np.pad([2, 3, 5, 1.5], (0, problem.width - 4)))
+    assert problem.expressions[0].body.at(point) == [2 * 5.5 * 1.5]
+
+
 def test_an_implication_holds_where_its_condition_does():
     problem = elaborate_text("var u binary\nvar x\nnot u => x == 2\nu == 1 => x >= 3")
     found = [(rows(problem, each.condition), rows(problem, each.body)) for each in problem.conditions]

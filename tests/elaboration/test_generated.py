@@ -93,7 +93,7 @@ class Writer:
     def product(self, a, depth, indices):
         b, c = self.leaf("ncg", indices), self.leaf("ncg", indices)
         return Term(
-            f"({b.text} + {c.text} / 2) * {a.text}",
+            f"(({b.text} + {c.text} / 2) * {a.text})",
             a.axes | b.axes | c.axes,
             lambda m, v: (b.at(m, v) + c.at(m, v) / 2) * a.at(m, v),
         )

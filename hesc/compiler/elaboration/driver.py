@@ -18,7 +18,7 @@ from hesc.compiler.elaboration.mistakes import Exhausted, WrongLevel
 from hesc.compiler.elaboration.scopes import Run, Scope, World
 from hesc.compiler.elaboration.variables import is_operated_elsewhere
 from hesc.dsl import syntax
-from hesc.dsl.diagnostics import Diagnostic, ModelError, Origin, Span, did_you_mean
+from hesc.dsl.diagnostics import Diagnostic, ModelError, Origin, Span, did_you_mean, error
 from hesc.dsl.parser import MOST_ERRORS
 
 _STACK_DEPTH = 20_000
@@ -27,6 +27,8 @@ _STACK_DEPTH = 20_000
 
 def elaborate(modules: Sequence[syntax.Module], overrides: Mapping[str, object]) -> ir.Problem:
     run = Run(evaluate, tuple(node for module in modules for node in module.statements), overrides)
+    if not run.statements and not modules[-1].errors:
+        raise error("the model is empty", Origin(Span(modules[-1].source, 0, 0)), "check that it was saved")
     run.report(ModelError(*(each for module in modules for each in module.errors)))
     with np.errstate(all="ignore"), _deep_stack():
         try:
@@ -133,8 +135,8 @@ def _report(run: Run) -> None:
 def _in_order(errors: Iterable[Diagnostic], modules: Sequence[syntax.Module]) -> list[Diagnostic]:
     files = {module.source: k for k, module in enumerate(modules)}
 
-    def place(error: Diagnostic) -> tuple[int, int]:
-        return (files.get(error.origin.span.source, -1), error.origin.span.start) if error.origin else (-1, 0)
+    def place(each: Diagnostic) -> tuple[int, int]:
+        return (files.get(each.origin.span.source, -1), each.origin.span.start) if each.origin else (-1, 0)
 
     return sorted(errors, key=place)
 

@@ -22,6 +22,7 @@ _PROBES = 257
 _MARGIN = 0.99
 """The share of the tolerance that the probes may show, which leaves room for what lies between them."""
 _MOST_PIECES = 4096
+_STEPS_PER_POINT = 10
 
 
 def piecewise(call: syntax.Call, scope: Scope) -> Array:
@@ -42,7 +43,7 @@ def _points(node: syntax.Expression, scope: Scope) -> list[Array]:
         raise scope.error("the points are a list, or an array over a set", node)
     place = max((k for k, axis in enumerate(points.axes) if is_list(axis)), default=len(points.axes) - 1)
     rest = points.axes[:place] + points.axes[place + 1 :]
-    scope.run.spend(10 * len(points.axes[place]), node)
+    scope.run.spend(_STEPS_PER_POINT * len(points.axes[place]), node)
     return [Array(rest, values, pick=points.pick) for values in np.moveaxis(points.values, place + 1, 0)]
 
 
@@ -101,8 +102,7 @@ def _of_function(function: syntax.Func, call: syntax.Call, scope: Scope) -> Arra
         return np.broadcast_to(value.values, (1, *shape_of(argument.axes))).reshape(points.shape)
 
     xs = _breakpoints(curve, low, high if high > low else low + tolerance, tolerance)
-    xs_and_ys = ([Array.of(each) for each in half] for half in (xs, curve(xs)))
-    return _interpolate(x, next(xs_and_ys), next(xs_and_ys), tolerance, call, scope)
+    return _interpolate(x, list(map(Array.of, xs)), list(map(Array.of, curve(xs))), tolerance, call, scope)
 
 
 def _extent(x: Array, node: syntax.Node, scope: Scope) -> tuple[float, float]:

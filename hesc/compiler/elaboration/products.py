@@ -14,6 +14,8 @@ from hesc.compiler.elaboration.terms import Terms, runs
 from hesc.compiler.elaboration.values import Array
 from hesc.dsl import syntax
 
+_STEPS_PER_PART = 100
+
 
 def with_fixed_as_numbers(array: Array, scope: Scope) -> Array:
     """Put its value in place of each decision whose bounds meet."""
@@ -86,15 +88,29 @@ class _Expansion:
             )
 
     def _whole_times(self, whole: Terms, other: Terms) -> list[Array]:
+        """If both factors are whole, so is each part of the product, which may then be a factor itself."""
+        if not whole:
+            return []
+        others = (
+            self._whole_parts(other) if self.scope.draft.columns["whole"][other.columns].all() else [other]
+        )
+        return [
+            part
+            for left in self._whole_parts(whole)
+            for right in others
+            for part in self._product(left, right)
+        ]
+
+    def _whole_parts(self, terms: Terms) -> list[Terms]:
         """A sum with fractional coefficients does not take whole values, so it goes term by term."""
-        counts = whole.counts(self.size)
-        if not (whole.factors[counts[whole.rows] > 1] % 1).any():
-            return self._product(whole, other)
+        counts = terms.counts(self.size)
+        if not (terms.factors[counts[terms.rows] > 1] % 1).any():
+            return [terms]
         offsets = runs(counts)[1]
-        self.scope.run.spend(100 * int(counts.max()), self.node)
-        return [part for k in range(counts.max()) for part in self._product(whole.only(offsets == k), other)]
+        return [terms.only(offsets == k) for k in range(counts.max())]
 
     def _product(self, left: Terms, right: Terms, scales_design: bool = False) -> list[Array]:
+        self.scope.run.spend(_STEPS_PER_PART, self.node)
         needed = self._meet(left, right)
         if not needed.any():
             return []

@@ -39,6 +39,10 @@ class Array:
     pick: Ints | None = None
     table: Table | None = None
 
+    def __post_init__(self) -> None:
+        if self.is_text and self.terms:
+            raise Mistake("text and decisions cannot stand in one array")
+
     @staticmethod
     def of(value: float | bool | str) -> Array:
         return Array((), np.array([value], object if isinstance(value, str) else None))
