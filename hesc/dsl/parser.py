@@ -41,7 +41,7 @@ def parse_past_errors(source: Source) -> syntax.Module:
 @cache
 def _lark() -> Lark:
     grammar = _GRAMMAR.read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", lexer="basic", transformer=Builder(), cache=_cache_file() or False)  # type: ignore[arg-type]
+    return Lark(grammar, parser="lalr", lexer="basic", transformer=Builder(), cache=_cache_file() or False)
 
 
 def _cache_file() -> str | None:
@@ -114,7 +114,7 @@ class _Run:
         if kind == "SIGN" or (kind == "NAME" and self._is_keyword(position)):
             kind = _terminals()[token.text]
         if token.opens_block and "BROKEN" in self._accepted:
-            raise UnexpectedToken(token, set())
+            raise UnexpectedToken(token, set())  # type: ignore[no-untyped-call]
         self.state.feed_token(Token(kind, token.text, token.span))
         if token.opens_block and "BROKEN" in self._accepted:
             self.blocks.append(token)
