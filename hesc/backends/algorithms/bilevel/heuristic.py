@@ -1,20 +1,41 @@
 """The relaxation for a design and a bound, the followers' values there, and the restricted problem."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
+from hesc.backends.algorithms.bilevel.replies import OutOfTime
 from hesc.backends.algorithms.bilevel.search import Search
-from hesc.backends.algorithms.bilevel.subproblems import solve_closely
+from hesc.backends.algorithms.bilevel.subproblems import with_integers_of
+from hesc.backends.highs import Session
 from hesc.backends.settings import Clock
 from hesc.compiler.arrays import Floats
 from hesc.compiler.passes.rewrite import Step
-from hesc.compiler.program import Outcome, Program
+from hesc.compiler.program import Outcome, relative_gap
+
+
+def run_heuristic(search: Search) -> Floats | None:
+    """Returns the relaxation's point."""
+    detail = "the relaxation gives the bound and a design; the lower levels' optima there give a point"
+    search.steps.append(Step("heuristic", "conservative", detail))
+    program = search.form.relaxation
+    relaxed = _Watch(search).solve() if program.integer.any() else Outcome("no_solution")
+    if relaxed.values is None and not search.settings.clock.expired:
+        relaxed = search.solve(program)
+    search.raise_bound(relaxed.bound)
+    if relaxed.status == "unbounded":
+        relaxed = search.solve(replace(program, cost=np.zeros(program.width)))
+    if relaxed.values is not None and not search.closed:
+        search.complete(relaxed.values)
+    search.rounds += 1
+    search.raise_bound(search.bound)
+    return relaxed.values
 
 
 @dataclass
-class _Share(Clock):
-    """A part of another clock's time, which also stops when that one does."""
+class _Within(Clock):
+    """A clock that can be stopped alone, and also stops when `whole` does."""
 
     whole: Clock = field(default_factory=Clock)
 
@@ -23,29 +44,48 @@ class _Share(Clock):
         return min(super().remaining, self.whole.remaining)
 
 
-def run_heuristic(search: Search) -> Floats | None:
-    """Returns the relaxation's point."""
-    detail = "the relaxation gives the bound and a design; the lower levels' optima there give a point"
-    search.steps.append(Step("heuristic", "conservative", detail))
-    program = search.form.relaxation
-    relaxed = _solve_in_part(search, program)
-    search.raise_bound(relaxed.bound)
-    if relaxed.status == "unbounded":
-        relaxed = _solve_in_part(search, replace(program, cost=np.zeros(program.width)))
-    if relaxed.values is not None:
-        search.complete(relaxed.values)
-        search.rounds += 1
-        search.raise_bound(search.bound)
-    return relaxed.values
+class _Watch:
+    """Completes the relaxation's points during its solve, to stop it as soon as more is of no use.
 
+    A fixed share of the gap would be too much where the levels agree, and too little where they nearly do.
+    """
 
-def _solve_in_part(search: Search, program: Program) -> Outcome:
-    """Solve with half of the gap and of the time, to leave room for a bilevel-feasible point."""
-    settings = search.settings
-    clock = _Share(settings.clock.remaining / 2, whole=settings.clock)
-    outcome = solve_closely(program, replace(settings, gap=settings.gap / 2, clock=clock))
-    return (
-        search.solve(program, settings.gap / 2)
-        if outcome.status == "no_solution" and clock.expired
-        else outcome
-    )
+    def __init__(self, search: Search) -> None:
+        self._search, self._clock = search, _Within(whole=search.settings.clock)
+        self._reserve = search.settings.clock.remaining / 2
+        self._waiting: Floats | None = None
+        self._failure: BaseException | None = None
+
+    def solve(self) -> Outcome:
+        settings = self._search.settings
+        session = Session(self._search.form.relaxation, random_seed=settings.seed % 2**31)
+        session.highs.cbMipImprovingSolution.subscribe(self._keep)
+        session.highs.cbMipInterrupt.subscribe(self._poll)
+        outcome = session.solve(self._clock, settings.gap / 10)
+        if self._failure is not None and not isinstance(self._failure, OutOfTime):
+            raise self._failure
+        return replace(outcome, values=self._polished(outcome.values))
+
+    def _polished(self, point: Floats | None) -> Floats | None:
+        """A MILP's point may miss a row by more than the LPs that fix its design would allow."""
+        return None if point is None else with_integers_of(self._search.form.relaxation, point).values
+
+    def _keep(self, event: Any) -> None:
+        self._waiting = np.array(event.data_out.mip_solution)
+
+    def _poll(self, event: Any) -> None:
+        try:
+            self._review(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
+        except BaseException as failure:  # It must not unwind through the solver.
+            self._failure = failure
+            self._clock.stop()
+
+    def _review(self, objective: float, bound: float) -> None:
+        search = self._search
+        close = relative_gap(objective, bound) <= search.settings.gap
+        if close or search.settings.clock.remaining < self._reserve:
+            point, self._waiting = self._polished(self._waiting), None
+            if point is not None:
+                search.complete(point, bound)
+        if bound >= search.cutoff or (close and objective < search.cutoff):
+            self._clock.stop()

@@ -9,8 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from hesc.backends.algorithms.bilevel.replies import OutOfTime, Replies, Reply, tolerance
-from hesc.backends.algorithms.bilevel.subproblems import solve_closely
-from hesc.backends.highs import solve_program
+from hesc.backends.algorithms.bilevel.subproblems import solve_closely, with_integers_of
 from hesc.backends.settings import Settings
 from hesc.compiler.arrays import Floats
 from hesc.compiler.passes.rewrite import Step
@@ -117,14 +116,12 @@ class Search:
             if reply.beats(part.cost_at(point)):
                 point[part.columns] = reply.values
         costs = np.array([reply.cost for reply in replies])
-        integers = np.flatnonzero(program.integer)
         for caps in (costs, costs + [tolerance(cost) for cost in costs]):
             restricted = self.form.capped(caps).fixing(linking, point[linking])
-            # An LP, and what the followers' solves were for: it runs even if time is up.
-            outcome = self._take(solve_program(restricted.fixing(integers, point[integers]).relaxed()))
+            outcome = self._take(with_integers_of(restricted, point))
             if outcome.values is not None:
                 break
-        if (restricted.lower < restricted.upper)[integers].any():
+        if (restricted.lower < restricted.upper)[program.integer].any():
             if self.cutoff <= max(enough, self.bound):
                 return -np.inf
             outcome = self._take(self.solve(restricted, start=outcome.values))

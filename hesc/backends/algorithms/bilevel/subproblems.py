@@ -21,14 +21,18 @@ def solve_closely(program: Program, settings: Settings, start: Floats | None = N
         return second
     if second.values is None:
         return first
-    integers = np.flatnonzero(program.integer)
-    whole = solve_program(program.fixing(integers, second.values[integers].round()).relaxed())
-    best = min(first, whole, key=lambda outcome: outcome.objective)
+    best = min(first, with_integers_of(program, second.values), key=lambda outcome: outcome.objective)
     if best.values is None:
         return first
     bound = min(max(first.bound, second.bound), best.objective)
     closed = relative_gap(best.objective, bound) <= settings.gap + 1e-7
     return Outcome("optimal" if closed else "feasible", best.values, best.objective, bound)
+
+
+def with_integers_of(program: Program, point: Floats) -> Outcome:
+    """The LP that is left when the integers are the point's. It runs even if time is up."""
+    integers = np.flatnonzero(program.integer)
+    return solve_program(program.fixing(integers, point[integers].round()).relaxed())
 
 
 def up_to(program: Program, objective: float) -> Program:
