@@ -1,0 +1,92 @@
+"""Whether points satisfy a model's bounds, integrality, constraints and conditions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hesc.compiler.arrays import Affine, Axes, Floats, label
+from hesc.compiler.ir import Exclusive, Piecewise, Problem
+from hesc.dsl.diagnostics import Origin
+
+TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Violation:
+    """The worst element of one construct. `sample` counts the rows of the points from zero."""
+
+    name: str
+    amount: float
+    sample: int
+    origin: Origin
+
+    def __str__(self) -> str:
+        return f"`{self.name}` ({self.origin.span}) is violated by {self.amount:.3g}"
+
+
+class Points:
+    """Points of a problem, one to a row. `units` is the size of a typical value of each column."""
+
+    def __init__(self, problem: Problem, values: Floats, units: Floats | None = None) -> None:
+        self.values = values
+        # Whole numbers are exact, so a large coefficient on a zero earns no tolerance.
+        floor = np.where(problem.integer, 0.0, 1.0 if units is None else units)
+        self._sizes = np.maximum(np.abs(values), floor)
+
+    def tolerance(self, expression: Affine) -> Floats:
+        terms = Affine(expression.axes, abs(expression.matrix), np.abs(expression.constant))
+        return TOLERANCE * terms.at(self._sizes)
+
+    def excess(self, expression: Affine) -> Floats:
+        """Each element where it is above zero beyond the tolerance, else zero. NaN counts as infinite."""
+        values = expression.at(self.values)
+        return np.where(values <= self.tolerance(expression), 0.0, np.nan_to_num(values, nan=np.inf))
+
+
+def violations(problem: Problem, level: int, points: Points) -> list[Violation]:
+    """What the points violate of one level. Their definitions must have been evaluated."""
+    found = []
+    for name, axes, origin, amounts in _amounts(problem, level, points):
+        if amounts.any():
+            sample, element = np.unravel_index(amounts.argmax(), amounts.shape)
+            found.append(
+                Violation(label(name, axes, int(element)), float(amounts.max()), int(sample), origin)
+            )
+    return found
+
+
+def _amounts(problem: Problem, level: int, points: Points) -> Iterator[tuple[str, Axes, Origin, Floats]]:
+    for variable in problem.variables:
+        columns = variable.columns
+        own = problem.owner[columns] == level
+        if variable.role == "decision" and own.any():
+            chosen, values = Affine.of_columns((), columns), points.values[:, columns]
+            outside = points.excess(chosen - problem.upper[columns]) + points.excess(
+                -chosen + problem.lower[columns]
+            )
+            fraction = np.abs(values - np.round(values))
+            amounts = outside + np.where(problem.integer[columns] & (fraction > 1e-9), fraction, 0.0)
+            yield variable.name, variable.axes, variable.origin, np.where(own, amounts, 0.0)
+    for constraint in problem.constraints:
+        if constraint.level == level:
+            signs = {"<=": [1.0], ">=": [-1.0], "==": [1.0, -1.0]}[constraint.relation]
+            amounts = np.sum([points.excess(constraint.body * sign) for sign in signs], axis=0)
+            yield constraint.name, constraint.body.axes, constraint.origin, amounts
+    for condition in problem.conditions:
+        if condition.level == level:
+            first, second = condition.arguments
+            if isinstance(condition, Exclusive):
+                amounts = np.minimum(points.excess(first), points.excess(second))
+            else:
+                amounts = np.where(first.at(points.values) > 0.5, points.excess(second), 0.0)
+            yield condition.name, second.axes, condition.origin, amounts
+    for curve in problem.definitions:
+        if isinstance(curve, Piecewise) and (own := problem.owner[curve.target] == level).any():
+            outside = points.excess(curve.argument - curve.xs[:, -1]) + points.excess(
+                -curve.argument + curve.xs[:, 0]
+            )
+            known = own & ~np.isnan(curve.argument.at(points.values))
+            yield "piecewise", curve.argument.axes, curve.origin, np.where(known, outside, 0.0)

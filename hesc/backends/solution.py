@@ -1,0 +1,33 @@
+"""A design and its operation, in the columns of the model as written."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from hesc.compiler.arrays import Floats, Ints
+from hesc.compiler.ir import Samples
+
+
+@dataclass(frozen=True, eq=False)
+class WorstCase:
+    """The worst distribution found for the risk with the column `target`.
+
+    Row i of `moved` takes its probability from the sample `sources[i]`. Over `box()` there are no sources.
+    """
+
+    target: int
+    moved: Samples
+    sources: Ints | None
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`point` is NaN in the random columns. Each run has a whole point for each of its samples.
+
+    A run is NaN in the columns of a lower level that did not run on it, or that had no feasible point.
+    """
+
+    point: Floats
+    runs: Mapping[Samples, Floats] = field(default_factory=dict)
+    worst_cases: tuple[WorstCase, ...] = ()

@@ -1,0 +1,170 @@
+"""From a model as written to a checked answer."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from hesc.backends.check import Claims, check
+from hesc.backends.highs import has_descent_ray, solve_program
+from hesc.backends.methods import METHODS, Found
+from hesc.backends.operation import Operation
+from hesc.backends.settings import Clock, Settings
+from hesc.backends.solution import Solution
+from hesc.compiler.arrays import Bools, extent
+from hesc.compiler.ir import UPPER, Problem
+from hesc.compiler.passes.rewrite import Step
+from hesc.compiler.passes.select_exclusive import exclusives, violated_exclusive
+from hesc.compiler.passes.worst_case_forms import support_of
+from hesc.compiler.planner import Plan, Planner, choose_method
+from hesc.compiler.program import Outcome, Program, Status, relative_gap
+from hesc.errors import HescError
+
+_LAZY_ROUNDS = 3
+_GRACE_SECONDS = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """`objective` and `bound` are those of a minimisation, for the model as written."""
+
+    status: Status
+    method: str
+    steps: tuple[Step, ...]
+    assumptions: tuple[str, ...] = ()
+    solution: Solution | None = None
+    objective: float = np.inf
+    bound: float = -np.inf
+
+
+class Solver:
+    """Solves one problem, with `method` and `worst_case` as the command line names them."""
+
+    def __init__(self, problem: Problem, method: str, worst_case: str, settings: Settings) -> None:
+        self.problem, self.settings = problem, settings
+        self._method, self._worst_case = method, worst_case
+        self._planner = Planner(problem, solve_program)
+        self._kept = _first_exclusives(self._planner)
+        self.plan = self._planner.plan(self._kept)
+
+    def solve(self) -> Answer:
+        """Solve, giving binaries to the exclusive pairs that a solution violates, until it violates none."""
+        bound = -np.inf
+        for attempt in range(_LAZY_ROUNDS + 1):
+            found = self._run()
+            answer = conclude(self.problem, self.plan, found, self.settings, bound)
+            if self._kept is None or answer.solution is not None or found.outcome.bound == np.inf:
+                break
+            bound = max(bound, answer.bound)
+            self._kept = None if attempt + 1 == _LAZY_ROUNDS else self._more_exclusives(found, self._kept)
+            if self.settings.clock.expired:
+                break
+            self.plan = self._planner.plan(self._kept)
+        return answer
+
+    def _run(self) -> Found:
+        method, staged = resolve_method(self.plan, self._method, self.settings.solver), self.plan.staged
+        for recourse in staged.recourses:
+            if recourse.level is not None and _is_unbounded(recourse.template.program):
+                step = Step("unbounded-lower-level", "exact", f"`{recourse.template.name}` has no optimum")
+                # Binaries that are still left out may yet bound it.
+                outcome = (
+                    Outcome("infeasible", bound=np.inf) if self._kept is None else Outcome("no_solution")
+                )
+                return Found(outcome, method, (step,))
+        if staged.balls:
+            from hesc.backends.algorithms.robust import solve_robust
+
+            return solve_robust(self.plan, method, self._worst_case, self.settings)
+        return METHODS[method](staged, self.settings)
+
+    def _more_exclusives(self, found: Found, kept: list[Bools]) -> list[Bools] | None:
+        if found.outcome.values is None:
+            return None
+        solution, problem = (
+            Operation(self.plan, found, self.settings).solution(),
+            self._planner.simplified.problem,
+        )
+        more = kept
+        for points in (solution.point, *solution.runs.values()):
+            more = [old | new for old, new in zip(more, violated_exclusive(problem, points), strict=True)]
+        return more if any((new & ~old).any() for old, new in zip(kept, more, strict=True)) else None
+
+
+def resolve_method(plan: Plan, method: str, solver: str) -> str:
+    """The entry of `METHODS` to run, or an error where the method asked for does not fit the model."""
+    automatic, reason = choose_method(plan, solver)
+    if method == "auto" or (method == "extensive" and plan.followers):
+        method = automatic
+    if solver != "highs" and method != "extensive":
+        raise HescError(
+            f"error: `{solver}` can solve only a model that has a single-level form, as a whole\n"
+            "  help: leave out `--solver`, or write the model out with `hesc compile --target milp`"
+        )
+    if method == "benders" and not plan.staged.separable:
+        raise HescError(
+            f"error: Benders decomposition does not fit this model, because {reason}\n"
+            "  help: leave out `--method`, or let the upper level use `value(...)` alone"
+        )
+    return method
+
+
+def conclude(
+    problem: Problem, plan: Plan, found: Found, settings: Settings, bound: float = -np.inf
+) -> Answer:
+    """Check what a method found, and claim no more than the passes and the check allow."""
+    outcome, steps = found.outcome, plan.steps + found.steps
+    assumptions = found.assumptions + tuple(step.detail for step in steps if step.effect == "approximate")
+    conservative = any(step.effect == "conservative" for step in plan.steps)
+    bound = -np.inf if conservative else max(bound, outcome.bound)
+    if outcome.values is None:
+        status = "no_solution" if conservative and outcome.status == "infeasible" else outcome.status
+        return Answer(status, found.method, steps, assumptions, bound=bound)
+    # A design found just before the time limit is worth the moments that its check takes.
+    settings = replace(
+        settings, clock=Clock(max(settings.clock.remaining, _GRACE_SECONDS + settings.clock.elapsed / 4))
+    )
+    operation = Operation(plan, found, settings)
+    verdict = check(problem, operation.solution(), Claims(operation.evidence, found.risks), settings)
+    upper = problem.levels[UPPER]
+    objective = upper.sign * float(upper.objective.at(verdict.solution.point)[0])
+    if not verdict.faults and not objective >= bound - _slack(objective, settings):
+        verdict.faults.append(f"its objective, {objective:.9g}, passes the method's bound, {bound:.9g}")
+        bound = -np.inf
+    if verdict.faults:
+        failed = Step(
+            "check", "exact", f"a point was found and rejected: {verdict.faults[0]}", tuple(verdict.faults)
+        )
+        return Answer("no_solution", found.method, (*steps, failed), assumptions, bound=bound)
+    passed = Step("check", "exact", "the solution satisfies the model as written", tuple(verdict.notes))
+    status = "optimal" if relative_gap(objective, bound) <= settings.gap + 1e-7 else "feasible"
+    assumptions += tuple(verdict.doubts)
+    return Answer(
+        status,
+        found.method,
+        (*steps, passed),
+        assumptions,
+        verdict.solution,
+        objective,
+        min(bound, objective),
+    )
+
+
+def _slack(objective: float, settings: Settings) -> float:
+    return max(settings.gap, 1e-5) * max(abs(objective), 1.0)
+
+
+def _first_exclusives(planner: Planner) -> list[Bools] | None:
+    """No binaries at first, where leaving them out is a relaxation that a solution can vouch for."""
+    problem = planner.simplified.problem
+    unseen = any(support_of(risk.over) in ("box", "hull") for risk in problem.risks)
+    if planner.merge.followers or unseen or not exclusives(problem):
+        return None
+    return [np.zeros(pair.first.size, bool) for pair in exclusives(problem)]
+
+
+def _is_unbounded(program: Program) -> bool:
+    least = extent(sparse.csr_array(program.cost[None]), program.lower, program.upper)[0][0]
+    return bool(np.isinf(least)) and has_descent_ray(program)

@@ -1,0 +1,147 @@
+"""The master's copies of the upper level: one for what is not random, and one for each set of samples."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from hesc.compiler.analysis import dependencies, mentions, random_columns
+from hesc.compiler.arrays import Affine, Axes, Axis, Bools, Floats, Ints
+from hesc.compiler.ir import UPPER, Problem, Risk, Samples
+from hesc.compiler.parametric import Expansion, Places
+from hesc.compiler.program_builder import ProgramBuilder, column_blocks, row_blocks
+from hesc.compiler.staged import Recourse
+from hesc.compiler.templates import Rows, level_template
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """Where the problem's columns are in the master, for each of some samples."""
+
+    samples: Samples | None
+    points: Floats
+    axes: Axes
+    places: Places
+
+    def of(self, columns: Ints) -> Ints:
+        return self.places.of(columns, len(self.points))
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """The random columns that an expression depends on, and the upper-level rows that tie them to it."""
+
+    columns: Bools
+    rows: Bools
+
+    def __or__(self, other: Reach) -> Reach:
+        return Reach(self.columns | other.columns, self.rows | other.rows)
+
+
+class Frames:
+    """Lays out a linearised problem. `written` is the same problem before linearisation."""
+
+    def __init__(self, problem: Problem, written: Problem, followers: Collection[int]) -> None:
+        self.problem, self._written, self._followers = problem, written, followers
+        self.builder = ProgramBuilder()
+        self.expand = Expansion(problem)
+        self.random = random_columns(problem)
+        self.rows = Rows([c for c in problem.constraints if c.level == UPPER])
+        self.recourses: list[Recourse] = []
+        self.template = cache(lambda level: level_template(problem, level, self.expand))
+        self._random_rows = mentions(self.rows.body, self.random)
+        self._frames: dict[Samples, Frame] = {}
+        self.base = self._base_frame()
+
+    def reach(self, risk: Risk) -> Reach:
+        columns = np.zeros(self.problem.width, bool)
+        columns[risk.loss.matrix.indices] = True
+        # Rows that define another risk's loss from a shared part must not bring its lower levels along.
+        foreign = np.zeros(self.problem.width, bool)
+        for each in self._written.risks:
+            if each.target[0] == risk.target[0]:
+                foreign[: self._written.width] = ~dependencies(self._written, each.loss)
+        allowed = self._random_rows & ~mentions(self.rows.body, foreign & self.random)
+        tying = self.random & (self.problem.owner == UPPER) & ~self.problem.has_role("value")
+        tying &= ~self.expand.products
+        rows = np.zeros(len(allowed), bool)
+        while (new := allowed & ~rows & mentions(self.rows.body, columns & tying)).any():
+            rows |= new
+            columns[self.rows.body.matrix[np.flatnonzero(new)].indices] = True
+        return Reach(columns & self.random & ~self.expand.products, rows)
+
+    def levels_in(self, columns: Bools) -> list[int]:
+        problem = self.problem
+        owners = set(problem.owner[columns].tolist())
+        return [n for n in problem.lower_levels if n in owners or columns[problem.levels[n].value]]
+
+    def add_frame(self, samples: Samples, reach: Reach) -> None:
+        axes = (Axis(samples.name, tuple(range(1, len(samples) + 1))),)
+        places = Places(self.base.places.first.copy(), self.base.places.stride.copy())
+        self._frames[samples] = Frame(samples, self.expand.points(samples), axes, places)
+        self._fill(self._frames[samples], reach, self.levels_in(reach.columns))
+
+    def __getitem__(self, samples: Samples) -> Frame:
+        return self._frames[samples]
+
+    def at(self, expression: Affine, frame: Frame) -> Affine:
+        """An expression in the master's columns, for each sample."""
+        return self.expand(expression).tile(frame.points, frame.places, (*frame.axes, *expression.axes))
+
+    def _base_frame(self) -> Frame:
+        problem = self.problem
+        levels = [n for n in problem.lower_levels if not self.random[problem.levels[n].value]]
+        used = problem.has_role("decision") & (problem.owner == UPPER)
+        for expression in self._upper_expressions():
+            used[self.expand(expression).columns] = True
+        for level in problem.lower_levels:
+            used[self.template(level).design] = True
+        places = Places(np.full(problem.width, -1), np.zeros(problem.width, np.int64))
+        frame = Frame(None, self.expand.points(None), (), places)
+        self._fill(frame, Reach(used & ~self.random, ~self._random_rows), levels)
+        upper = problem.levels[UPPER]
+        self.builder.optimise(self.at(upper.objective, frame), upper.maximize)
+        return frame
+
+    def _upper_expressions(self) -> Iterator[Affine]:
+        yield self.problem.levels[UPPER].objective
+        yield self.rows.body
+        for risk in self.problem.risks:
+            yield Affine.of_columns((), risk.target)
+            yield from risk.arguments
+
+    def _fill(self, frame: Frame, reach: Reach, levels: list[int]) -> None:
+        problem = self.problem
+        self._place(frame, np.flatnonzero(reach.columns & (problem.owner == UPPER)))
+        for level in levels:
+            template, each = self.template(level), problem.levels[level]
+            exposed = bool(reach.columns[problem.owner == level].any())
+            if exposed:
+                self._place(frame, template.own)
+            recourse = Recourse(
+                template,
+                frame.points,
+                frame.axes,
+                frame.places.first[template.design],
+                frame.of(np.array([each.value]))[:, 0] if reach.columns[each.value] else None,
+                each.sign,
+                frame.of(template.own) if exposed else None,
+                level in self._followers,
+                level,
+                frame.samples,
+            )
+            self.recourses.append(recourse)
+        kept = np.flatnonzero(reach.rows)
+        body = self.at(self.rows.body.take(kept, ()), frame)
+        names = row_blocks(self.rows.constraints, reach.rows)
+        self.builder.add_tiled(names, body, self.rows.lower[kept], self.rows.upper[kept], frame.axes)
+
+    def _place(self, frame: Frame, columns: Ints) -> None:
+        problem = self.problem
+        bounds = problem.lower[columns], problem.upper[columns], problem.integer[columns]
+        first = self.builder.add_columns(column_blocks(problem, columns), *bounds, frame.axes)
+        frame.places.first[columns] = first + np.arange(len(columns))
+        frame.places.stride[columns] = len(columns) if frame.axes else 0

@@ -1,0 +1,65 @@
+"""`probability` and `value_at_risk` over sets that leave the samples, through convex measures.
+
+CVaR is never below the quantile, so a limit on it is safe. Over `box()` both equal the worst case.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from hesc.compiler.arrays import Affine
+from hesc.compiler.builder import Builder, Site
+from hesc.compiler.ir import UPPER, Definition, Problem, Risk
+from hesc.compiler.passes.chance_levels import required_probability
+from hesc.compiler.passes.rewrite import Rewrite, Step
+from hesc.compiler.passes.worst_case_forms import support_of
+from hesc.dsl.diagnostics import error
+
+
+def chance_by_cvar(problem: Problem) -> Rewrite:
+    builder = Builder(problem)
+    definitions: list[Definition] = []
+    steps = []
+    for each in problem.definitions:
+        is_chance = isinstance(each, Risk) and each.measure in ("probability", "value_at_risk")
+        if isinstance(each, Risk) and is_chance and support_of(each.over) in ("box", "hull"):
+            convex = (
+                _as_tail(each, each.level)
+                if each.measure == "value_at_risk"
+                else _as_limit(problem, builder, each)
+            )
+            exact = convex.measure == "worst"
+            detail = f"`{each.measure}` over `{each.over.name}` is held by `{convex.measure}`"
+            steps.append(Step("chance-by-cvar", "exact" if exact else "conservative", detail))
+            definitions.append(convex)
+        else:
+            definitions.append(each)
+    if not steps:
+        return Rewrite(problem)
+    convex_problem = replace(builder.build(), definitions=tuple(definitions))
+    return Rewrite(convex_problem, tuple(steps), lambda points: points[:, : problem.width])
+
+
+def _as_tail(risk: Risk, level: float) -> Risk:
+    if risk.over.kind == "box" or level >= 1:
+        return replace(risk, measure="worst")
+    return replace(risk, measure="cvar", level=level)
+
+
+def _as_limit(problem: Problem, builder: Builder, risk: Risk) -> Risk:
+    if risk.feasible is not None and risk.loss.size:
+        raise error(
+            f"over `{risk.over.name}`, an event is either `feasible(...)` or a comparison",
+            risk.origin,
+            "move the comparison into the lower level, as a constraint",
+        )
+    level, site = required_probability(problem, risk), Site("probability", UPPER, risk.origin)
+    builder.require(site, "level", Affine.of_columns((), risk.target) - min(level, 1.0), "==")
+    loss = risk.loss
+    if loss.size > 1:
+        loss = builder.columns(replace(site, random=True), "largest", ())
+        builder.require(site, "part", risk.loss - loss.take(np.zeros(risk.loss.size, np.int64), ()), "<=")
+    tail = builder.columns(site, "tail", (), upper=0.0 if level > 0 else np.inf)
+    return _as_tail(replace(risk, target=tail.columns, loss=replace(loss, axes=())), level)

@@ -1,0 +1,106 @@
+"""A problem in two stages: a master program, and templates that stay apart from their samples."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hesc.compiler.arrays import Affine, Axes, Floats, Ints
+from hesc.compiler.ir import Risk, Samples
+from hesc.compiler.program import NamedProgram
+from hesc.compiler.templates import Template
+
+
+@dataclass(frozen=True, eq=False)
+class Recourse:
+    """A template that must have an optimum at each of `points`. All columns here are the master's.
+
+    `values`, where the master reads them, times `sign` are at least those optima. `decisions` has a row
+    for each point, where the master reads the template's columns. A `follower` must also be at its optimum.
+    `level` and `samples` say what runs; `level` is None for a template that is no lower level as written.
+    """
+
+    template: Template
+    points: Floats
+    axes: Axes
+    design: Ints
+    values: Ints | None
+    sign: float = 1.0
+    decisions: Ints | None = None
+    follower: bool = False
+    level: int | None = None
+    samples: Samples | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Transport:
+    """Mass that moves between samples: `peaks[n] >= losses[m] - price * distance[n, m]` for all n and m.
+
+    The master lacks these rows, because they are many and few of them bind.
+    """
+
+    risk: Risk
+    peaks: Affine
+    losses: Affine
+    price: Affine
+    samples: Samples
+
+    @cached_property
+    def distance(self) -> Floats:
+        from scipy.spatial.distance import cdist
+
+        distance: Floats = cdist(self.samples.values, self.samples.values, "cityblock")
+        return distance
+
+    def rows(self, sources: Ints, targets: Ints, axes: Axes = ()) -> Affine:
+        """The rows for some pairs of samples, each to be at least zero."""
+        paid = self.price.take(np.zeros_like(sources), axes) * self.distance[sources, targets]
+        return self.peaks.take(sources, axes) - self.losses.take(targets, axes) + paid
+
+
+@dataclass(frozen=True, eq=False)
+class Ball:
+    """Mass that moves over a continuous support, which the master alone does not guard against.
+
+    For each slope i, centre n and point z of the support, the master's columns must satisfy
+    `peaks[i, n] >= slopes[i] * loss(z) - price * |z - centres[n]|`. The master has this for z at the centre,
+    and for directions in which the support has no end. `loss` is the risk's loss, times `side`. The support
+    is the box from `lower` to `upper`, or the hull of the centres. `declared` is the modeller's constant.
+    """
+
+    risk: Risk
+    side: float
+    loss: Template
+    design: Ints
+    centres: Floats
+    probability: Floats
+    radius: float
+    lower: Floats
+    upper: Floats
+    hull: bool
+    slopes: Floats
+    peaks: Ints
+    price: int
+    declared: Affine | None
+
+
+@dataclass(frozen=True, eq=False)
+class Staged:
+    """`places` gives the master's column for each column of the problem that is not random, or -1."""
+
+    master: NamedProgram
+    places: Ints
+    recourses: tuple[Recourse, ...]
+    transports: tuple[Transport, ...] = ()
+    balls: tuple[Ball, ...] = ()
+
+    @property
+    def has_followers(self) -> bool:
+        return any(recourse.follower for recourse in self.recourses)
+
+    @property
+    def separable(self) -> bool:
+        """Whether the master sees each template through its optimum alone, and wants that low."""
+        return not any(r.follower or r.decisions is not None for r in self.recourses)

@@ -1,0 +1,125 @@
+"""An operating problem compiled once, for any design and any sample."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from hesc.compiler.arrays import Affine, Axis, Bools, Floats, Ints, selection
+from hesc.compiler.builder import joined
+from hesc.compiler.ir import Constraint, Problem
+from hesc.compiler.parametric import Expansion, Parametric
+from hesc.compiler.program import Block, Program
+from hesc.compiler.program_builder import column_blocks, limits_of, row_blocks
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """Minimise `program`, with `links` added to its rows and, by the last link, to its objective.
+
+    The limits of the program's rows are zero or infinite. `own` and `design` are the problem's columns
+    behind the program's first columns and behind the links' columns.
+    """
+
+    name: str
+    program: Program
+    links: Parametric
+    own: Ints
+    design: Ints
+    columns: tuple[Block, ...]
+    rows: tuple[Block, ...]
+
+    def shifts(self, design: Floats, points: Floats) -> Floats:
+        """The links' values, a row of them for each point."""
+        shifts: Floats = (self.links.given(design) @ points.T).T
+        return shifts
+
+    def shifted(self, shift: Floats) -> Program:
+        program = self.program
+        lower, upper = program.row_lower - shift[:-1], program.row_upper - shift[:-1]
+        return replace(program, row_lower=lower, row_upper=upper, offset=float(shift[-1]))
+
+
+class Rows:
+    """Some constraints as one array."""
+
+    def __init__(self, constraints: Sequence[Constraint]) -> None:
+        self.constraints = constraints
+        self.body = joined([Affine.of_numbers((Axis("none", ()),), []), *(c.body for c in constraints)], ())
+        limits = np.reshape([limits_of(c.relation) for c in constraints], (-1, 2))
+        self.lower, self.upper = np.repeat(limits, [c.body.size for c in constraints], axis=0).T
+
+
+def template_of(
+    name: str, problem: Problem, expand: Expansion, own: Bools, rows: Rows, kept: Bools, cost: Affine
+) -> Template:
+    """The template that chooses the columns `own` within the `kept` rows."""
+    whole = expand(joined([rows.body.take(np.flatnonzero(kept), ()), cost], ()))
+    needed = problem.has_role("decision")
+    needed[whole.columns] = True
+    columns = np.flatnonzero(own & needed)
+    inner, links = whole.entries(own[whole.columns]), whole.entries(~own[whole.columns])
+    matrix = sparse.csr_array(
+        (inner.coefficients[:, [-1]].toarray()[:, 0], (inner.rows, np.searchsorted(columns, inner.columns))),
+        shape=(whole.height, len(columns)),
+    )
+    program = Program(
+        matrix[[-1]].toarray()[0],
+        matrix[:-1],
+        rows.lower[kept],
+        rows.upper[kept],
+        problem.lower[columns],
+        problem.upper[columns],
+        problem.integer[columns],
+    )
+    design, local = np.unique(links.columns, return_inverse=True)
+    names = column_blocks(problem, columns), row_blocks(rows.constraints, kept)
+    return Template(name, program, replace(links, columns=local), columns, design, *names)
+
+
+def level_template(problem: Problem, level: int, expand: Expansion) -> Template:
+    """A lower level, as a minimisation."""
+    each, rows = problem.levels[level], Rows([c for c in problem.constraints if c.level == level])
+    kept = np.ones(rows.body.size, bool)
+    return template_of(
+        each.name, problem, expand, problem.owner == level, rows, kept, each.objective * each.sign
+    )
+
+
+def elastic(template: Template, soft: Bools | None = None) -> Template:
+    """The least total violation of the `soft` rows, by default those that a design or a sample changes."""
+    program, links = template.program, template.links
+    soft = links.varying[:-1] if soft is None else soft
+    raised, lowered = (
+        np.flatnonzero(soft & np.isfinite(side)) for side in (program.row_lower, program.row_upper)
+    )
+    signs = np.repeat([1.0, -1.0], [len(raised), len(lowered)])
+    count = len(signs)
+    slacks = selection(np.concatenate([raised, lowered]), program.height, signs).T
+    widened = Program(
+        np.append(np.zeros(program.width), np.ones(count)),
+        sparse.hstack([program.matrix, slacks], format="csr"),
+        program.row_lower,
+        program.row_upper,
+        np.append(program.lower, np.zeros(count)),
+        np.append(program.upper, np.full(count, np.inf)),
+        np.append(program.integer, np.zeros(count, bool)),
+    )
+    rows = links.take(np.arange(program.height))
+    no_cost = sparse.vstack([rows.constants, sparse.csr_array((1, rows.constants.shape[1]))], format="csr")
+    axis = Axis("violation", tuple(range(1, count + 1)))
+    names = (Block(f"{template.name}.violation", (axis,), program.width + np.arange(count)),) if count else ()
+    links = replace(rows, constants=no_cost)
+    return replace(template, program=widened, links=links, columns=template.columns + names)
+
+
+def recession(template: Template) -> Template:
+    """The template whose value at a shift bounds, from any feasible point, the rise that this shift causes."""
+    program = template.program
+    lower, upper = (
+        np.where(np.isfinite(b) | program.integer, 0.0, b) for b in (program.lower, program.upper)
+    )
+    return replace(template, program=replace(program, lower=lower, upper=upper).relaxed())

@@ -1,0 +1,94 @@
+"""The Python interface: a loaded model, and what can be done with it."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hesc.compiler.elaboration import elaborate_file, elaborate_text
+from hesc.compiler.ir import Problem
+from hesc.errors import HescError
+
+if TYPE_CHECKING:
+    from hesc.backends.settings import Progress
+    from hesc.backends.single_level import SingleLevel
+    from hesc.result import Result
+
+
+class Model:
+    """A model with its parameters set. Make one with `load` or `parse`."""
+
+    def __init__(self, source: Path | str, params: Mapping[str, Any]) -> None:
+        started = time.monotonic()
+        self.source, self.params = source, dict(params)
+        self.problem = _elaborator(source)(self.params)
+        self._seconds = time.monotonic() - started
+
+    def with_params(self, **params: Any) -> Model:
+        """The same model with some parameters changed."""
+        return Model(self.source, self.params | params)
+
+    def solve(self, *, progress: Progress | None = None, **options: Any) -> Result:
+        """Solve, with the options of `hesc solve`. Ctrl-C ends the solve with the best design so far.
+
+        `progress` is told the method, its round, and its bound and best objective.
+        """
+        from hesc.backends.interrupts import stopping_on_interrupt
+        from hesc.backends.solving import Solver
+        from hesc.options import Options
+        from hesc.result import result_of
+
+        chosen, sign = Options(**options), self.problem.levels[0].sign
+        report = progress or (lambda *_: None)
+        settings = chosen.settings(lambda name, n, bound, best: report(name, n, sign * bound, sign * best))
+        solver = Solver(self.problem, chosen.method, chosen.worst_case, settings)
+        planning = settings.clock.elapsed
+        with stopping_on_interrupt(settings.clock):
+            answer = solver.solve()
+        seconds = {"compile": self._seconds + planning, "solve": settings.clock.elapsed - planning}
+        return result_of(self.problem, answer, seconds)
+
+    def single_level(self, worst_case: str = "auto", big_m: float | None = None) -> SingleLevel:
+        from hesc.backends.single_level import single_level
+
+        return single_level(self.problem, worst_case, big_m)
+
+    def to_pyomo(self, worst_case: str = "auto", big_m: float | None = None) -> Any:
+        """The single-level model as a Pyomo `ConcreteModel`."""
+        from hesc.backends.emitters.pyomo_module import to_pyomo
+
+        return to_pyomo(self.single_level(worst_case, big_m).program)
+
+
+def load(path: Path | str, /, **params: Any) -> Model:
+    """Read a `.hes` file, with `params` in place of its own. An `.mps` file takes only `aux`."""
+    return Model(Path(path), params)
+
+
+def parse(text: str, /, **params: Any) -> Model:
+    """Read a model from its text. Its files are looked for in the working directory."""
+    return Model(text, params)
+
+
+def is_instance_file(path: Path) -> bool:
+    return ".mps" in [suffix.lower() for suffix in path.suffixes[-2:]]
+
+
+def _elaborator(source: Path | str) -> Callable[[dict[str, Any]], Problem]:
+    if isinstance(source, str):
+        return lambda params: elaborate_text(source, params)
+    if not is_instance_file(source):
+        return lambda params: elaborate_file(source, params)
+    return lambda params: _read_instance(source, params)
+
+
+def _read_instance(path: Path, params: dict[str, Any]) -> Problem:
+    from hesc.compiler.instances import read_instance
+
+    if unknown := [name for name in params if name != "aux"]:
+        raise HescError(
+            f"{path}: error: an MPS file has no parameter `{unknown[0]}`\n  help: leave out `--set`"
+        )
+    return read_instance(path, params.get("aux"))

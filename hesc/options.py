@@ -1,0 +1,55 @@
+"""The options of a solve, shared by the Python interface, the commands and the studies."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from hesc.backends.settings import Clock, Progress, Settings
+from hesc.dsl.diagnostics import did_you_mean
+from hesc.errors import HescError
+
+METHODS = ("auto", "extensive", "benders", "kkt", "value-function", "heuristic", "search")
+WORST_CASES = ("auto", "lipschitz", "pieces", "exact")
+
+
+@dataclass(frozen=True)
+class Options:
+    gap: float = 1e-4
+    time_limit: float | None = None
+    method: str = "auto"
+    worst_case: str = "auto"
+    solver: str = "highs"
+    workers: int = 1
+    cluster: str | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        require_one_of("method", self.method, METHODS)
+        require_one_of("worst-case", self.worst_case, WORST_CASES)
+        _require("gap", self.gap, 0 <= self.gap < 1, "a share from 0 up to 1, such as 0.001")
+        _require(
+            "time-limit", self.time_limit, self.time_limit is None or self.time_limit > 0, "seconds, above 0"
+        )
+        _require("workers", self.workers, self.workers >= 1, "1 or more")
+        _require("seed", self.seed, self.seed >= 0, "0 or more")
+
+    def settings(self, progress: Progress | None = None) -> Settings:
+        """Settings whose clock starts now."""
+        clock = Clock(math.inf if self.time_limit is None else self.time_limit)
+        reporting = {} if progress is None else {"progress": progress}
+        return Settings(
+            self.gap, clock, self.solver.lower(), self.workers, self.cluster, self.seed, **reporting
+        )
+
+
+def require_one_of(option: str, value: str, known: Sequence[str]) -> None:
+    if value not in known:
+        hint = did_you_mean(str(value), known) or f"use one of {', '.join(known)}"
+        raise HescError(f"error: `{value}` is no choice of --{option}\n  help: {hint}")
+
+
+def _require(option: str, value: object, holds: bool, wanted: str) -> None:
+    if not holds:
+        raise HescError(f"error: --{option} cannot be {value}\n  help: give {wanted}")

@@ -1,0 +1,123 @@
+"""What a solve returns, and its stored form."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hesc.backends.solution import Solution
+from hesc.backends.solving import Answer
+from hesc.compiler.arrays import Axes, Floats, shape_of
+from hesc.compiler.ir import UPPER, Problem
+from hesc.compiler.program import Status, relative_gap
+from hesc.errors import HescError
+
+FORMAT = 1
+_KEYS = ("status", "objective", "bound", "gap", "variables", "expressions", "values", "risks", "method")
+_KEYS += ("steps", "assumptions", "seconds")
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The fields are the keys of `--json`. Arrays are nested lists in set order."""
+
+    status: Status
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    variables: dict[str, Any] = field(default_factory=dict)
+    expressions: dict[str, Any] = field(default_factory=dict)
+    values: dict[str, float] = field(default_factory=dict)
+    risks: dict[str, float] = field(default_factory=dict)
+    method: str = ""
+    steps: list[dict[str, Any]] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
+    seconds: dict[str, float] = field(default_factory=dict)
+    _solution: Solution | None = field(default=None, repr=False)
+
+    def __getitem__(self, name: str) -> Any:
+        """A variable or a named expression."""
+        return self.variables[name] if name in self.variables else self.expressions[name]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": FORMAT, **{key: getattr(self, key) for key in _KEYS}}
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), ensure_ascii=False, allow_nan=False)
+
+
+def read_result(path: Path | str) -> Result:
+    """Open a stored result: the output of `--json`, a result.json, or the folder that holds one."""
+    from hesc.data.errors import DataError
+    from hesc.data.text import read_text
+    from hesc.limits import DATA_BYTES
+
+    file = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
+    hint = "  help: give a file that `hesc solve --json` or `--out` wrote"
+    try:
+        stored = json.loads(read_text(file, DATA_BYTES))
+    except DataError as error:
+        raise HescError(f"error: {error.message}\n{hint}") from None
+    except (ValueError, RecursionError) as error:
+        raise HescError(f"{file}: error: this is not JSON: {error}\n{hint}") from None
+    if not isinstance(stored, dict) or not isinstance(stored.get("format"), int) or "status" not in stored:
+        raise HescError(f"{file}: error: this is not a result of hesc\n{hint}")
+    if stored["format"] > FORMAT:
+        raise HescError(
+            f"{file}: error: format {stored['format']} is newer than this hesc\n  help: upgrade hesc"
+        )
+    return Result(**{key: stored[key] for key in _KEYS if key in stored})
+
+
+def result_of(problem: Problem, answer: Answer, seconds: dict[str, float]) -> Result:
+    sign, solution = problem.levels[UPPER].sign, answer.solution
+    steps = [
+        {"pass": s.name, "effect": s.effect, "detail": s.detail, "notes": list(s.notes)} for s in answer.steps
+    ]
+    result = Result(
+        answer.status,
+        _finite(sign * answer.objective),
+        _finite(sign * answer.bound),
+        _finite(relative_gap(answer.objective, answer.bound)),
+        method=answer.method,
+        steps=steps,
+        assumptions=list(dict.fromkeys(answer.assumptions)),
+        seconds=seconds,
+        _solution=solution,
+    )
+    if solution is not None:
+        _fill(result, problem, solution.point)
+    return result
+
+
+def _fill(result: Result, problem: Problem, point: Floats) -> None:
+    for variable in problem.variables:
+        values = point[variable.columns]
+        if variable.role == "decision" and not (len(values) and np.isnan(values).all()):
+            result.variables[variable.name] = _nested(
+                values, variable.axes, problem.integer[variable.columns].all()
+            )
+    for expression in problem.expressions:
+        values = expression.body.at(point)
+        if not np.isnan(values).all():
+            result.expressions[expression.name] = _nested(values, expression.body.axes, False)
+    for level in problem.levels[UPPER + 1 :]:
+        if (value := _finite(point[level.value])) is not None:
+            result.values[level.name] = value
+    for risk in problem.risks:
+        if (value := _finite(point[risk.target[0]])) is not None:
+            result.risks[problem.name_of(int(risk.target[0]))] = value
+
+
+def _nested(values: Floats, axes: Axes, whole: bool | np.bool_) -> Any:
+    numbers = [None if not math.isfinite(v) else round(v) if whole else v + 0.0 for v in values.tolist()]
+    return np.array(numbers, object).reshape(shape_of(axes)).tolist()
+
+
+def _finite(value: float) -> float | None:
+    return float(value) + 0.0 if math.isfinite(value) else None
