@@ -13,7 +13,7 @@ from hesc.errors import HescError
 
 if TYPE_CHECKING:
     from hesc.backends.settings import Progress
-    from hesc.backends.single_level import SingleLevel
+    from hesc.backends.single_level import Flat
     from hesc.result import Result
 
 
@@ -29,6 +29,15 @@ class Model:
     def with_params(self, **params: Any) -> Model:
         """The same model with some parameters changed."""
         return Model(self.source, self.params | params)
+
+    def check(self) -> None:
+        """Raise the errors that only the passes find: a missing bound, or a risk that is not convex."""
+        if self.problem.definitions or self.problem.conditions:
+            from hesc.backends.highs import solve_program
+            from hesc.compiler.planner import Planner
+
+            planner = Planner(self.problem, solve_program)
+            planner.plan(planner.first_exclusives())
 
     def solve(self, *, progress: Progress | None = None, **options: Any) -> Result:
         """Solve, with the options of `hesc solve`. Ctrl-C ends the solve with the best design so far.
@@ -50,7 +59,7 @@ class Model:
         seconds = {"compile": self._seconds + planning, "solve": settings.clock.elapsed - planning}
         return result_of(self.problem, answer, seconds)
 
-    def single_level(self, worst_case: str = "auto", big_m: float | None = None) -> SingleLevel:
+    def single_level(self, worst_case: str = "auto", big_m: float | None = None) -> Flat:
         from hesc.backends.single_level import single_level
 
         return single_level(self.problem, worst_case, big_m)

@@ -76,16 +76,13 @@ def read_result(path: Path | str) -> Result:
 
 def result_of(problem: Problem, answer: Answer, seconds: dict[str, float]) -> Result:
     sign, solution = problem.levels[UPPER].sign, answer.solution
-    steps = [
-        {"pass": s.name, "effect": s.effect, "detail": s.detail, "notes": list(s.notes)} for s in answer.steps
-    ]
     result = Result(
         answer.status,
         _finite(sign * answer.objective),
         _finite(sign * answer.bound),
         _finite(relative_gap(answer.objective, answer.bound)),
         method=answer.method,
-        steps=steps,
+        steps=[step.to_dict() for step in answer.steps],
         assumptions=list(dict.fromkeys(answer.assumptions)),
         seconds=seconds,
         _solution=solution,

@@ -1,4 +1,4 @@
-"""A model as one mixed-integer program, for other tools."""
+"""A model as one flat program, for other tools."""
 
 from __future__ import annotations
 
@@ -6,45 +6,55 @@ from dataclasses import dataclass
 
 from hesc.backends.highs import solve_program
 from hesc.compiler.ir import Problem
-from hesc.compiler.passes.extensive import Extensive, extensive_form
+from hesc.compiler.passes.extensive import extensive_form
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.planner import Planner
-from hesc.compiler.program import NamedProgram
+from hesc.compiler.program import BilevelProgram, Follower, NamedProgram
 
 
 @dataclass(frozen=True, eq=False)
-class SingleLevel:
+class Flat:
+    """A program, how it came from the model, and the followers that it does not yet hold to their optima."""
+
     program: NamedProgram
     steps: tuple[Step, ...]
     assumptions: tuple[str, ...]
+    followers: tuple[Follower, ...] = ()
+
+    @property
+    def bilevel(self) -> BilevelProgram:
+        return BilevelProgram(self.program, self.followers)
+
+    @property
+    def caveats(self) -> list[str]:
+        """Each way in which the program's optimum may differ from the model's."""
+        steps = [f"{s.name} is {s.effect}: {s.detail}" for s in self.steps if s.effect != "exact"]
+        return steps + [f"assumed: {assumption}" for assumption in self.assumptions]
 
     @property
     def remarks(self) -> list[str]:
-        """What a reader of the emitted file should know about its relation to the model."""
-        steps = [f"{step.name} ({step.effect}): {step.detail}" for step in self.steps]
-        return steps + [f"assumed: {assumption}" for assumption in self.assumptions]
+        return [f"{step.name}: {step.detail}" for step in self.steps if step.effect == "exact"] + self.caveats
 
 
-def flatten(
-    problem: Problem, worst_case: str = "auto", keep_levels: bool = False
-) -> tuple[Extensive, tuple[Step, ...], tuple[str, ...]]:
-    """The extensive form with all its binaries, its steps and its assumptions."""
+def flatten(problem: Problem, worst_case: str = "auto", keep_levels: bool = False) -> Flat:
+    """The extensive form, with all its binaries."""
     plan = Planner(problem, solve_program, keep_levels).plan()
-    staged, steps, assumptions = plan.staged, plan.steps, ()
+    staged, steps = plan.staged, plan.steps
+    assumptions: tuple[str, ...] = ()
     if staged.balls:
         from hesc.backends.algorithms.robust import finite_form
 
         staged, more, assumptions = finite_form(plan, worst_case)
         steps += more
     extensive = extensive_form(staged)
-    return extensive, (*steps, extensive.step), assumptions
+    return Flat(extensive.named, (*steps, extensive.step), assumptions, extensive.followers)
 
 
-def single_level(problem: Problem, worst_case: str = "auto", big_m: float | None = None) -> SingleLevel:
-    extensive, steps, assumptions = flatten(problem, worst_case)
-    if not extensive.followers:
-        return SingleLevel(extensive.named, steps, assumptions)
+def single_level(problem: Problem, worst_case: str = "auto", big_m: float | None = None) -> Flat:
+    flat = flatten(problem, worst_case)
+    if not flat.followers:
+        return flat
     from hesc.compiler.passes.kkt import kkt_program
 
-    kkt = kkt_program(extensive.bilevel, solve_program, big_m)
-    return SingleLevel(kkt.program, (*steps, *kkt.steps), (*assumptions, *kkt.assumptions))
+    kkt = kkt_program(flat.bilevel, solve_program, big_m)
+    return Flat(kkt.program, (*flat.steps, *kkt.steps), (*flat.assumptions, *kkt.assumptions))

@@ -16,8 +16,7 @@ from hesc.backends.solution import Solution
 from hesc.compiler.arrays import Bools, extent
 from hesc.compiler.ir import UPPER, Problem
 from hesc.compiler.passes.rewrite import Step
-from hesc.compiler.passes.select_exclusive import exclusives, violated_exclusive
-from hesc.compiler.passes.worst_case_forms import support_of
+from hesc.compiler.passes.select_exclusive import violated_exclusive
 from hesc.compiler.planner import Plan, Planner, choose_method
 from hesc.compiler.program import Outcome, Program, Status, relative_gap
 from hesc.errors import HescError
@@ -46,7 +45,7 @@ class Solver:
         self.problem, self.settings = problem, settings
         self._method, self._worst_case = method, worst_case
         self._planner = Planner(problem, solve_program)
-        self._kept = _first_exclusives(self._planner)
+        self._kept = self._planner.first_exclusives()
         self.plan = self._planner.plan(self._kept)
 
     def solve(self) -> Answer:
@@ -154,15 +153,6 @@ def conclude(
 
 def _slack(objective: float, settings: Settings) -> float:
     return max(settings.gap, 1e-5) * max(abs(objective), 1.0)
-
-
-def _first_exclusives(planner: Planner) -> list[Bools] | None:
-    """No binaries at first, where leaving them out is a relaxation that a solution can vouch for."""
-    problem = planner.simplified.problem
-    unseen = any(support_of(risk.over) in ("box", "hull") for risk in problem.risks)
-    if planner.merge.followers or unseen or not exclusives(problem):
-        return None
-    return [np.zeros(pair.first.size, bool) for pair in exclusives(problem)]
 
 
 def _is_unbounded(program: Program) -> bool:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from hesc.compiler.arrays import Bools, Floats
 from hesc.compiler.ir import Problem
@@ -14,11 +16,19 @@ from hesc.compiler.passes.recognise_value import recognise_value
 from hesc.compiler.passes.relax_exclusive import relax_exclusive
 from hesc.compiler.passes.reported_risks import require_convex_use, set_aside_reported_risks
 from hesc.compiler.passes.rewrite import Rewrite, Step
-from hesc.compiler.passes.select_exclusive import keep_exclusive
+from hesc.compiler.passes.select_exclusive import exclusives, keep_exclusive
 from hesc.compiler.passes.stage import stage
+from hesc.compiler.passes.worst_case_forms import support_of
 from hesc.compiler.program import Solve
 from hesc.compiler.staged import Staged
 
+_REWRITES: dict[str, Callable[[Problem, Solve], Rewrite]] = {
+    "recognise-value": lambda problem, solve: recognise_value(problem),
+    "chance-by-cvar": lambda problem, solve: chance_by_cvar(problem),
+    "relax-exclusive": relax_exclusive,
+    "linearise": linearise,
+}
+PASSES = ("elaborate", *_REWRITES)
 _FEWEST_SUBPROBLEMS = 3
 
 
@@ -38,9 +48,17 @@ class Planner:
 
     def __init__(self, problem: Problem, solve: Solve, keep_levels: bool = False) -> None:
         self._solve = solve
-        *_, (_, self.simplified) = _simplifications(problem, solve)
+        self.simplified = _run_passes(problem, solve, last="relax-exclusive")
         apart = Merge(dict.fromkeys(problem.lower_levels, "the levels are to stay apart"), ())
         self.merge = apart if keep_levels else merge_levels(self.simplified.problem)
+
+    def first_exclusives(self) -> list[Bools] | None:
+        """No binaries at first, where leaving them out is a relaxation that a solution can vouch for."""
+        problem = self.simplified.problem
+        unseen = any(support_of(risk.over) in ("box", "hull") for risk in problem.risks)
+        if self.merge.followers or unseen or not exclusives(problem):
+            return None
+        return [np.zeros(pair.first.size, bool) for pair in exclusives(problem)]
 
     def plan(self, kept: Sequence[Bools] | None = None) -> Plan:
         """Linearise and stage. `kept` picks the exclusive pairs that get binaries; by default all do."""
@@ -54,26 +72,19 @@ class Planner:
         return Plan(rewrite.problem, staged, steps, rewrite.restore, self.merge.followers)
 
 
-def _simplifications(problem: Problem, solve: Solve) -> Iterator[tuple[str, Rewrite]]:
+def problem_after(name: str, problem: Problem, solve: Solve) -> Problem:
+    """The IR after one of `PASSES`."""
+    return _run_passes(problem, solve, last=name).problem if name in _REWRITES else problem
+
+
+def _run_passes(problem: Problem, solve: Solve, last: str) -> Rewrite:
     rewrite = set_aside_reported_risks(problem)
     require_convex_use(rewrite.problem)
-    passes: dict[str, Callable[[Problem], Rewrite]] = {
-        "recognise-value": recognise_value,
-        "chance-by-cvar": chance_by_cvar,
-        "relax-exclusive": lambda problem: relax_exclusive(problem, solve),
-    }
-    for name, each in passes.items():
-        rewrite = rewrite.then(each(rewrite.problem))
-        yield name, rewrite
-
-
-def problems_after_passes(problem: Problem, solve: Solve) -> Iterator[tuple[str, Problem]]:
-    """The IR after each pass that rewrites it, by the pass's name."""
-    yield "elaborate", problem
-    for name, rewrite in _simplifications(problem, solve):
-        problem = rewrite.problem
-        yield name, problem
-    yield "linearise", linearise(problem, solve).problem
+    for name, each in _REWRITES.items():
+        rewrite = rewrite.then(each(rewrite.problem, solve))
+        if name == last:
+            break
+    return rewrite
 
 
 def choose_method(plan: Plan, solver: str) -> tuple[str, str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from hesc.compiler.arrays import Floats
 from hesc.compiler.ir import Problem
@@ -20,6 +20,9 @@ class Step:
     effect: Effect
     detail: str
     notes: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"pass": self.name, "effect": self.effect, "detail": self.detail, "notes": list(self.notes)}
 
 
 def _unchanged(points: Floats) -> Floats:

@@ -1,0 +1,84 @@
+"""What the compiler makes of a model, without solving it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from hesc.backends.highs import solve_program
+from hesc.backends.solving import resolve_method
+from hesc.compiler.analysis import random_columns
+from hesc.compiler.ir import NATURE, UPPER, Problem
+from hesc.compiler.passes.rewrite import Step
+from hesc.compiler.planner import Plan, Planner, choose_method
+from hesc.errors import HescError
+
+FORMAT = 1
+
+
+def explanation(problem: Problem, method: str, worst_case: str) -> dict[str, Any]:
+    planner = Planner(problem, solve_program)
+    kept = planner.first_exclusives()
+    first = planner.plan(kept)
+    chosen, (automatic, reason) = resolve_method(first, method, "highs"), choose_method(first, "highs")
+    steps = list(first.steps)
+    if kept is not None:
+        steps += _if_violated(planner)
+    if first.staged.balls:
+        from hesc.backends.algorithms.robust import describe
+
+        steps += describe(first, worst_case)
+    if first.followers:
+        steps += _kkt_steps(problem, worst_case)
+    return {
+        "format": FORMAT,
+        "structure": list(_structure(problem, first)),
+        "steps": [step.to_dict() for step in steps],
+        "method": chosen,
+        "reason": reason if chosen == automatic else "asked for",
+    }
+
+
+def _if_violated(planner: Planner) -> list[Step]:
+    detail = "for `compile`, and for the pairs that a solution violates"
+    try:
+        steps = [step for step in planner.plan().steps if step.name == "linearise"]
+    except HescError as error:
+        return [Step("linearise", "exact", f"binaries would be needed {detail}", (str(error),))]
+    return [Step(step.name, step.effect, f"{detail}: {step.detail}", step.notes) for step in steps]
+
+
+def _kkt_steps(problem: Problem, worst_case: str) -> list[Step]:
+    """The big-Ms of the program that `compile` would write. A solve needs none."""
+    from hesc.backends.single_level import flatten
+    from hesc.compiler.passes.kkt import kkt_program
+
+    try:
+        return list(kkt_program(flatten(problem, worst_case).bilevel, solve_program).steps)
+    except HescError as error:
+        reason = str(error).splitlines()[0].removeprefix("error: ")
+        return [
+            Step("value-function", "exact", "each follower is held to its optimum with no big-M", (reason,))
+        ]
+
+
+def _structure(problem: Problem, plan: Plan) -> Iterator[str]:
+    random, decisions = random_columns(problem), problem.has_role("decision")
+    for number, level in enumerate(problem.levels):
+        own = decisions & (problem.owner == number)
+        rows = sum(constraint.body.size for constraint in problem.constraints if constraint.level == number)
+        aim = "maximises" if level.maximize else "minimises"
+        size = f"{aim} over {own.sum():,} decisions ({(own & problem.integer).sum():,} integer) and {rows:,} rows"
+        if number == UPPER:
+            yield f"the upper level {size}"
+            continue
+        sets = [r.samples.name for r in plan.staged.recourses if r.level == number and r.samples is not None]
+        when = f", for each sample of {', '.join(sets) or 'no set'}" if random[level.value] else ""
+        role = f"a follower, as {plan.followers[number]}" if number in plan.followers else "merged"
+        yield f"`{level.name}` {size}{when}; {role}"
+    if count := np.count_nonzero(problem.owner == NATURE):
+        yield f"{count:,} random variables"
+    for each in problem.uncertainties:
+        radius = f", radius {each.radius:g}" if each.kind in ("wasserstein", "kl") else ""
+        samples = "" if each.samples is None else f", {len(each.samples):,} samples"
+        yield f"`{each.name}`: {each.kind}{samples}{radius}"

@@ -1,0 +1,114 @@
+"""`hesc compile`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hesc.cli.flags import Assignments, Aux, ModelPath, WorstCase, load_model
+from hesc.errors import HescError
+
+if TYPE_CHECKING:
+    from hesc.model import Model
+
+_TARGETS = ("milp", "latex", "ir", "rl", "bilevel-mps")
+
+
+def compile_model(
+    model: ModelPath,
+    target: Annotated[str, typer.Option(help=f"One of {', '.join(_TARGETS)}.")] = "milp",
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="For milp: .py, .mps or .lp.")
+    ] = None,
+    after: Annotated[str | None, typer.Option(metavar="PASS", help="For ir: the last pass to run.")] = None,
+    assignments: Assignments = None,
+    aux: Aux = None,
+    worst_case: WorstCase = "auto",
+    big_m: Annotated[
+        float | None, typer.Option(help="Assume this for each KKT bound that has no proof.")
+    ] = None,
+) -> None:
+    """Write the model out: as one MILP, as equations, as IR, or as an RL environment."""
+    from hesc.files import write_text
+    from hesc.options import WORST_CASES, require_one_of
+
+    require_one_of("target", target, _TARGETS)
+    require_one_of("worst-case", worst_case, WORST_CASES)
+    if after is not None and target != "ir":
+        raise HescError("error: `--after` goes with `--target ir`\n  help: add that, or leave it out")
+    loaded = load_model(model, assignments, aux)
+    if target == "bilevel-mps":
+        files = _bilevel_files(loaded, worst_case, output or Path(f"{model.stem}.mps"))
+    else:
+        text = (
+            _milp(loaded, worst_case, big_m, output)
+            if target == "milp"
+            else _text(loaded, model, target, after)
+        )
+        if output is None:
+            sys.stdout.write(text)
+            return
+        files = {output: text}
+    for path in files:
+        if path.exists() and any(path.samefile(given) for given in (model, aux) if given is not None):
+            raise HescError(
+                f"{path}: error: this would overwrite the model\n  help: choose another name with -o"
+            )
+    for path, text in files.items():
+        write_text(path, text)
+        print(f"wrote {path}", file=sys.stderr)
+
+
+def _milp(model: "Model", worst_case: str, big_m: float | None, output: Path | None) -> str:
+    from hesc.backends.emitters.lp import lp_text
+    from hesc.backends.emitters.mps import mps_text
+    from hesc.backends.emitters.pyomo_module import pyomo_source
+
+    writers = {".py": pyomo_source, ".mps": mps_text, ".lp": lp_text}
+    suffix = ".py" if output is None else output.suffix.lower()
+    if suffix not in writers:
+        raise HescError(f"{output}: error: unknown kind of file\n  help: end its name in .py, .mps or .lp")
+    single = model.single_level(worst_case, big_m)
+    for caveat in single.caveats:
+        print(f"warning: {caveat}", file=sys.stderr)
+    return writers[suffix](single.program, single.remarks)
+
+
+def _bilevel_files(model: "Model", worst_case: str, output: Path) -> dict[Path, str]:
+    from hesc.backends.emitters.bilevel_mps import bilevel_texts
+    from hesc.backends.single_level import flatten
+
+    if not model.problem.lower_levels:
+        raise HescError("error: this model has no lower level\n  help: use `--target milp`")
+    flat = flatten(model.problem, worst_case, keep_levels=True)
+    for caveat in flat.caveats:
+        print(f"warning: {caveat}", file=sys.stderr)
+    mps, aux = bilevel_texts(flat.bilevel, output.stem)
+    return {output.with_suffix(".mps"): mps, output.with_suffix(".aux"): aux}
+
+
+def _text(model: "Model", path: Path, target: str, after: str | None) -> str:
+    from hesc.model import is_instance_file
+
+    if target == "ir":
+        return _ir(model, after or "elaborate")
+    if is_instance_file(path):
+        raise HescError(f"{path}: error: `--target {target}` needs a .hes file\n  help: use `--target ir`")
+    if target == "latex":
+        from hesc.backends.emitters.latex import latex_source
+
+        return latex_source(path, model.params)
+    from hesc.backends.rl.module import env_source
+
+    return env_source(path, model.params)
+
+
+def _ir(model: "Model", after: str) -> str:
+    from hesc.backends.emitters.ir_text import ir_text
+    from hesc.backends.highs import solve_program
+    from hesc.compiler.planner import PASSES, problem_after
+    from hesc.options import require_one_of
+
+    require_one_of("after", after, PASSES)
+    return ir_text(problem_after(after, model.problem, solve_program))

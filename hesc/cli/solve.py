@@ -1,0 +1,25 @@
+"""`hesc solve`."""
+
+from dataclasses import asdict
+
+import typer
+
+from hesc.cli.flags import Call, with_solve_flags
+
+
+@with_solve_flags
+def solve(call: Call) -> None:
+    """Solve a model, and check the answer against it."""
+    from hesc.cli.progress import progress_line
+    from hesc.cli.result_text import result_text
+
+    model = call.model()
+    with progress_line() as progress:
+        result = model.solve(progress=progress, **asdict(call.options))
+    print(result.to_json() if call.as_json else result_text(model.problem, result))
+    if call.out is not None:
+        from hesc.studies.output import write_result
+
+        write_result(call.out, model, result)
+    if result.objective is None:
+        raise typer.Exit(1)
