@@ -48,7 +48,7 @@ def test_the_module_runs_without_hesc(reference, tmp_path):
 @pytest.mark.parametrize(
     ("name", "overrides"),
     [
-        ("remote_plant.hes", {"last_day": 10, "radius": 0.005}),
+        ("remote_plant.hes", {"last_day": 10}),
         ("microgrid.hes", {"samples_used": 3}),
         ("pitfalls/storage_must_not_burn_energy.hes", {}),
         ("pitfalls/constants.hes", {}),
@@ -58,7 +58,7 @@ def test_the_module_runs_without_hesc(reference, tmp_path):
 def test_every_target_has_the_models_optimum(reference, name, overrides):
     model = hesc.load(reference / name, **overrides)
     named = model.single_level().program
-    expected = pytest.approx(model.solve(gap=1e-7, worst_case="lipschitz").objective, rel=1e-5)
+    expected = pytest.approx(model.solve(gap=1e-7).objective, rel=1e-5)
     assert by_highs(mps_text(named), ".mps") == expected
     assert by_scip(lp_text(named), ".lp") == expected
     assert by_pyomo(built(pyomo_source(named))) == expected
@@ -99,7 +99,7 @@ def test_a_missing_solver_is_never_replaced_in_silence(reference, name):
 )
 def test_a_bilevel_instance_reads_back_to_the_same_optimum(reference, tmp_path, name):
     model = hesc.load(reference / name)
-    bilevel = flatten(model.problem, keep_levels=True)[0].bilevel
+    bilevel = flatten(model.problem, keep_levels=True).bilevel
     for suffix, text in zip(("mps", "aux"), bilevel_texts(bilevel, "instance"), strict=True):
         (tmp_path / f"instance.{suffix}").write_text(text)
     result = hesc.load(tmp_path / "instance.mps", aux=tmp_path / "instance.aux").solve(gap=1e-7)
