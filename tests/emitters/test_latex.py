@@ -78,6 +78,7 @@ def plain(document):
         ("x >= next(x, 2, J, initial = y)", r"x_{j+2} & \text{if } j+2 \in J \\ {}y & \text{else}"),
         ("window(x, 2, J) <= 1", r"\sum_{\tau \in \{0, \dots, 2-1\}} x_{j-\tau} \le 1"),
         ("last(x, J) <= count(I)", r"x_{\operatorname{last}(J)} \le \lvert I\rvert"),
+        ("not u => y <= 0", r"u = 0 \Rightarrow y \le 0"),
         ("exclusive(x[1], y)", r"x_{1} \perp y"),
         ("let z[k in I] = A[k] * x", r"z_{k,j} = A_{k,j} \cdot x_{j} \quad \forall k \in I,\ j \in J"),
     ],
@@ -105,6 +106,12 @@ def test_a_branch_that_differs_among_members_is_written_both_ways():
     )
     assert r"cost^{d}_{i} = 2 \cdot x^{d}_{i} \quad \forall i \in I \quad \text{if } i > 1" in document
     assert r"cost^{d}_{i} = x^{d}_{i} \quad \forall i \in I \quad \text{if } \lnot (i > 1)" in document
+
+
+def test_a_total_carries_the_weights_of_the_periods():
+    time = "set Day = 1..2\ntime Hour = 1..2 per Day weight [300, 65]\n"
+    document = plain(written(time + "upper {\nvar x[time] >= 0\nminimize total(x)\n}"))
+    assert r"weight_{d} \cdot \Delta t \cdot x_{d,t}" in document and "weight_{d} = (300" in document
 
 
 def test_each_equation_stands_in_its_level():

@@ -75,6 +75,9 @@ class Expressions:
                 return self.call(scope, node)
             case syntax.Chain():
                 return _chain(node, [self.formula(scope, each) for each in node.operands])
+            case syntax.Implies():
+                parts = self._switch(scope, node.condition), self.formula(scope, node.consequence)
+                return filled(r"@ \Rightarrow @", *parts, strength=Strength.LOGIC)
             case syntax.Generator():
                 inner = self.looping(scope, node.loop.indices, node.loop.condition)[0]
                 return self.formula(inner, node.body)
@@ -84,8 +87,15 @@ class Expressions:
                 return constant(node.value)
             case syntax.ListLiteral():
                 scope.paper.notes["A list that meets an index gives its values in that index's order."] = None
-        parts: list[Any] = list(syntax.children(node))
-        return _compound(node, [self.formula(scope, part) for part in parts])
+        children: list[Any] = list(syntax.children(node))
+        return _compound(node, [self.formula(scope, child) for child in children])
+
+    def _switch(self, scope: Scope, node: syntax.Expression) -> Formula:
+        """What stands before `=>`, as a statement."""
+        if isinstance(node, syntax.Unary) and node.operator == "not":
+            return filled("@ = 0", at_least(Strength.SUM, self.formula(scope, node.operand)))
+        condition = self.formula(scope, node)
+        return condition if condition.strength <= Strength.RELATION else filled("@ = 1", condition)
 
     def _subscript(self, scope: Scope, node: syntax.Subscript) -> Value:
         base = self.value(scope, node.base)
@@ -138,9 +148,6 @@ def _compound(node: syntax.Expression, parts: list[Formula]) -> Formula:
             return filled(r"\{@, \dots, @\}", *parts)
         case syntax.Membership():
             return filled(r"@ \in @", *parts, strength=Strength.RELATION)
-        case syntax.Implies():
-            condition = parts[0] if parts[0].strength <= Strength.RELATION else filled("@ = 1", parts[0])
-            return filled(r"@ \Rightarrow @", condition, parts[1], strength=Strength.LOGIC)
         case syntax.Power():
             plain = (
                 isinstance(node.base, syntax.Name | syntax.Subscript) and parts[0].strength == Strength.ATOM

@@ -12,7 +12,7 @@ from hesc.backends.emitters.latex.accounts import state_accounts
 from hesc.backends.emitters.latex.calls import LEVEL_VALUE, call_formula
 from hesc.backends.emitters.latex.declarations import between, equal, new_symbol, whole
 from hesc.backends.emitters.latex.expressions import Expressions, constant
-from hesc.backends.emitters.latex.formulas import Formula, fenced, filled, fixed, index
+from hesc.backends.emitters.latex.formulas import Formula, Symbol, fenced, filled, fixed, index
 from hesc.backends.emitters.latex.scopes import Contribution, Owner, Paper, Scope, Section, Template, Value
 from hesc.backends.emitters.latex.text import figure, word
 from hesc.dsl import syntax
@@ -122,9 +122,19 @@ class Reader(Expressions):
         if name == "time":
             return replace(sets[-1], runs=tuple(axis for each in sets for axis in each.runs))
         if name == "weight":
-            return fixed("1") if node.weight is None else self.formula(self._top, node.weight)
+            return fixed("1") if node.weight is None else self._weight(node.weight, sets[0])
         self._paper.notes[rf"$\Delta t = {figure(time.step)}$ is the length of a time step, in hours."] = None
         return fixed(r"\Delta t", time.step)
+
+    def _weight(self, node: syntax.Expression, periods: Formula) -> Formula:
+        """The periods' weights, which get a symbol if they have none."""
+        value = self.formula(self._top, node)
+        if value.element is not None and value.axes:
+            return value
+        symbol = Symbol("weight", "parameter", axes=periods.runs, meaning="how often a period counts")
+        self._paper.symbols.append(symbol)
+        self._paper.definitions.equations.append(self._top.equation(equal(whole(self._top, symbol), value)))
+        return whole(self._top, symbol)
 
     def _lower_level(self, node: syntax.Lower) -> Owner:
         inner, own, axes = self.looping(self._upper, node.indices)
