@@ -4,14 +4,14 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from hesc.backends.algorithms.bilevel.subproblems import solve_closely
 from hesc.backends.highs import solve_program
 from hesc.backends.settings import Settings
 from hesc.compiler.passes.kkt import kkt_program
-from tests.bilevel.enumeration import CONTINUOUS_LINKING, INTEGER, INTERDICTION, LINEAR, MIXED
+from tests.bilevel.enumeration import CONTINUOUS_LINKING, INTEGER, INTERDICTION, LINEAR, MIXED, random_case
 from tests.bilevel.programs import INF, solve
 
 
@@ -78,6 +78,7 @@ def test_an_early_stop_brackets_the_optimum(case, setting):
 
 
 @given(LINEAR)
+@example(random_case(5174, "ic", "ccc"))  # Presolve lost its optimum when the Ms had a margin of 1e-6.
 def test_the_kkt_milp_has_the_same_optimum(case):
     kkt = kkt_program(case.program(), solve_program, None)
     assert not kkt.assumptions

@@ -18,8 +18,8 @@ from hesc.compiler.propagation import DECLARED, Box, Inequalities, propagate
 from hesc.dsl.diagnostics import error
 from hesc.errors import HescError
 
-_MARGIN = 1 + 1e-6
-"""Covers the rounding in a proof."""
+_MARGIN, _LEAST_M = 1.01, 1e-3
+"""These cover the rounding in a proof. A margin as small as a solver's tolerance has misled its presolve."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ def kkt_program(bilevel: BilevelProgram, solve: Solve, big_m: float | None = Non
     slack_ms = _slack_limits(named.program, parts, pairs, ranges, paired, solve)
     if big_m is None:
         _require_bounds(named, pairs, paired[np.isinf(slack_ms)], "slack")
-    ms = np.array([ranges[1, paired], slack_ms]) * _MARGIN
+    ms = np.maximum(np.array([ranges[1, paired], slack_ms]) * _MARGIN, _LEAST_M)
     sources = ("; ".join(proofs), "the relaxation's bounds and rows")
     notes, assumptions = [], []
     for kind, limits, source in zip(("multiplier", "slack"), ms, sources, strict=True):

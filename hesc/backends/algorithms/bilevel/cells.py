@@ -98,7 +98,7 @@ class Cell:
         shares = sparse.csr_array(np.vstack([least[:, None] - levels, np.ones(count)]))
         own = stack([self.sizes.matrix, envelope.costs, sparse.csr_array((1, 0))], program.width)
         # Where the envelope is exact, rounding must not make the optimal replies infeasible.
-        noise = 1e-7 + 1e-8 * np.abs(envelope.values).max(axis=1)
+        noise = 1e-9 * np.abs(envelope.values).max(axis=1)
         corner, costs = np.split(least, [len(self.lower)])
         return Program(
             np.append(program.cost, np.zeros(count)),

@@ -29,6 +29,8 @@ _POLICY_FACETS, _PLAN_FACETS = 16, 6
 """With more facets than these across it, a cell is halved instead."""
 _HALVINGS = 12
 """For each size. Many facets may meet in one point, and no halving parts them."""
+_PADDING = 1e-4
+"""Well clear of the solver's tolerance: limits that differ by about that much have misled its presolve."""
 _PRIMAL_SIMPLEX = 4
 
 
@@ -79,7 +81,7 @@ class Envelopes:
             session.set_cost(np.arange(len(cost)), cost)
             outcome = session.solve(self._search.settings.clock)
             found = outcome.objective - program.offset
-            return found - 1e-6 * (1 + abs(found)) if outcome.status == "optimal" else -np.inf
+            return found - _PADDING * (1 + abs(found)) if outcome.status == "optimal" else -np.inf
 
         ends = np.array([[least(sign * unit) for unit in np.eye(len(cell.lower))] for sign in (1, -1)])
         ends = np.where(self._sizes.whole, np.ceil(ends), ends)
