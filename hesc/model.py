@@ -47,17 +47,23 @@ class Model:
         from hesc.backends.interrupts import stopping_on_interrupt
         from hesc.backends.solving import Solver
         from hesc.options import Options
-        from hesc.result import result_of
+        from hesc.result import Round, result_of
 
         chosen, sign = Options(**options), self.problem.levels[0].sign
-        report = progress or (lambda *_: None)
-        settings = chosen.settings(lambda name, n, bound, best: report(name, n, sign * bound, sign * best))
+        rounds: list[Round] = []
+
+        def report(method: str, number: int, bound: float, best: float) -> None:
+            rounds.append(Round(method, number, sign * bound, sign * best, settings.clock.elapsed))
+            if progress is not None:
+                progress(method, number, sign * bound, sign * best)
+
+        settings = chosen.settings(report)
         solver = Solver(self.problem, chosen.method, chosen.worst_case, settings)
         planning = settings.clock.elapsed
         with stopping_on_interrupt(settings.clock):
             answer = solver.solve()
         seconds = {"compile": self._seconds + planning, "solve": settings.clock.elapsed - planning}
-        return result_of(self.problem, answer, seconds)
+        return result_of(self.problem, answer, seconds, rounds)
 
     def single_level(self, worst_case: str = "auto", big_m: float | None = None) -> Flat:
         from hesc.backends.single_level import single_level

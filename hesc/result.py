@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,16 @@ from hesc.errors import HescError
 FORMAT = 1
 _KEYS = ("status", "objective", "bound", "gap", "variables", "expressions", "values", "risks", "method")
 _KEYS += ("steps", "assumptions", "seconds")
+
+
+class Round(NamedTuple):
+    """What a method reported as it ran."""
+
+    method: str
+    round: int
+    bound: float
+    objective: float
+    seconds: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +50,7 @@ class Result:
     assumptions: list[str] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
     _solution: Solution | None = field(default=None, repr=False)
+    _rounds: Sequence[Round] = field(default=(), repr=False)
 
     def __getitem__(self, name: str) -> Any:
         """A variable or a named expression."""
@@ -74,7 +86,9 @@ def read_result(path: Path | str) -> Result:
     return Result(**{key: stored[key] for key in _KEYS if key in stored})
 
 
-def result_of(problem: Problem, answer: Answer, seconds: dict[str, float]) -> Result:
+def result_of(
+    problem: Problem, answer: Answer, seconds: dict[str, float], rounds: Sequence[Round] = ()
+) -> Result:
     sign, solution = problem.levels[UPPER].sign, answer.solution
     result = Result(
         answer.status,
@@ -86,6 +100,7 @@ def result_of(problem: Problem, answer: Answer, seconds: dict[str, float]) -> Re
         assumptions=list(dict.fromkeys(answer.assumptions)),
         seconds=seconds,
         _solution=solution,
+        _rounds=rounds,
     )
     if solution is not None:
         _fill(result, problem, solution.point)

@@ -22,6 +22,18 @@ class WorstCase:
 
 
 @dataclass(frozen=True, eq=False)
+class Prices:
+    """The slope of a level's optimum in the right side of `problem.constraints[constraint]`.
+
+    `values` has a row for each of the samples, or one row where there are none.
+    """
+
+    constraint: int
+    samples: Samples | None
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Solution:
     """`point` is NaN in the random columns. Each run has a whole point for each of its samples.
 
@@ -31,3 +43,4 @@ class Solution:
     point: Floats
     runs: Mapping[Samples, Floats] = field(default_factory=dict)
     worst_cases: tuple[WorstCase, ...] = ()
+    prices: tuple[Prices, ...] = ()

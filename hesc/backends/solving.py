@@ -11,6 +11,7 @@ from hesc.backends.check import Claims, check
 from hesc.backends.highs import has_descent_ray, solve_program
 from hesc.backends.methods import METHODS, Found
 from hesc.backends.operation import Operation
+from hesc.backends.prices import shadow_prices
 from hesc.backends.settings import Clock, Settings
 from hesc.backends.solution import Solution
 from hesc.compiler.arrays import Bools, extent
@@ -140,12 +141,13 @@ def conclude(
     passed = Step("check", "exact", "the solution satisfies the model as written", tuple(verdict.notes))
     status = "optimal" if relative_gap(objective, bound) <= settings.gap + 1e-7 else "feasible"
     assumptions += tuple(verdict.doubts)
+    prices = tuple(shadow_prices(problem, plan, found, operation)) if status == "optimal" else ()
     return Answer(
         status,
         found.method,
         (*steps, passed),
         assumptions,
-        verdict.solution,
+        replace(verdict.solution, prices=prices),
         objective,
         min(bound, objective),
     )

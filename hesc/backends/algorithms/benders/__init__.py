@@ -13,7 +13,7 @@ from hesc.backends.algorithms.subproblem import SubproblemFailed
 from hesc.backends.settings import Settings
 from hesc.compiler.arrays import Floats
 from hesc.compiler.passes.rewrite import Step
-from hesc.compiler.program import Outcome, relative_gap
+from hesc.compiler.program import Outcome, Status, relative_gap
 from hesc.compiler.staged import Staged
 
 _FIRST_RADIUS = 1e3
@@ -30,6 +30,7 @@ class Benders:
         self.rounds = self.cuts = 0
         self.trial: Floats | None = None
         self._radius = _FIRST_RADIUS
+        self._duals: Floats | None = None
 
     @property
     def step(self) -> Step:
@@ -46,7 +47,7 @@ class Benders:
             outcome = master.solve(settings.gap / 4)
             if outcome.status == "infeasible":
                 return outcome if best.values is None else self._concluded(best, best.objective)
-            bound = max(bound, outcome.bound)
+            bound, self._duals = max(bound, outcome.bound), outcome.row_duals
             if relative_gap(best.objective, bound) <= settings.gap:
                 break
             boxed = outcome.values is None
@@ -99,6 +100,5 @@ class Benders:
         if best.values is None:
             return Outcome("no_solution", bound=bound)
         closed = relative_gap(best.objective, bound) <= self.settings.gap + 1e-8
-        return Outcome(
-            "optimal" if closed else "feasible", best.values, best.objective, min(bound, best.objective)
-        )
+        status: Status = "optimal" if closed else "feasible"
+        return Outcome(status, best.values, best.objective, min(bound, best.objective), self._duals)

@@ -1,0 +1,76 @@
+"""The folder that `--out` writes."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hesc.files import write_text
+from hesc.studies.report.charts import Curve, curve_chart
+from hesc.studies.report.markup import cards, page, table, tag
+from hesc.studies.report.result_page import result_page
+from hesc.studies.report.spreadsheet import header_of, record_lines, write_csv
+from hesc.studies.report.tables import result_tables
+
+if TYPE_CHECKING:
+    from hesc.model import Model
+    from hesc.result import Result
+
+__all__ = ["Curve", "write_result", "write_study"]
+
+
+def write_result(folder: Path | str, model: Model, result: Result) -> None:
+    """Write result.json, a CSV file for each table, and report.html."""
+    folder = Path(folder)
+    stored = folder / "result.json"
+    rewritten = os.path.isfile(stored)
+    write_text(stored, result.to_json() + "\n")
+    for name, lines in result_tables(model.problem, result).items():
+        path = folder / f"{name}.csv"
+        if lines is not None:
+            write_csv(path, lines)
+        elif rewritten and path.is_file():
+            # A table of the result before would pass for one of this result.
+            path.unlink()
+    title = model.source.name if isinstance(model.source, Path) else "Model"
+    write_text(folder / "report.html", result_page(title, model.problem, result))
+
+
+def write_study(
+    folder: Path | str,
+    name: str,
+    document: Mapping[str, Any],
+    tables: Mapping[str, Sequence[Mapping[str, Any]]],
+    charts: Sequence[Curve] = (),
+) -> None:
+    """Write NAME.json, a CSV file for each table, and report.html."""
+    folder, plain = Path(folder), _plain(document)
+    write_text(folder / f"{name}.json", json.dumps(plain, ensure_ascii=False, allow_nan=False) + "\n")
+    sections = [("Charts", [curve_chart(chart) for chart in charts])]
+    for heading, records in tables.items():
+        write_csv(folder / f"{heading}.csv", record_lines(records))
+        header = header_of(records)
+        rows = [[record.get(key) for key in header] for record in records]
+        sections.append((heading.replace("_", " ").capitalize(), [table(header, rows)] if rows else []))
+    facts = [
+        (k.replace("_", " "), v) for k, v in plain.items() if k != "format" and not isinstance(v, list | dict)
+    ]
+    caveats = [tag("p", f"Assumed, not proven: {a}", class_="warning") for a in plain.get("assumptions", ())]
+    write_text(folder / "report.html", page(f"hesc {name}", [cards(facts), *caveats], sections))
+
+
+def _plain(value: Any) -> Any:
+    """A value as JSON holds it: no arrays, and null for a number that is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,1 @@
+"""What `--out` writes: tidy tables, and one page that needs no network and runs no script."""
