@@ -8,15 +8,18 @@ from typing import Any
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from hesc.backends.highs import Session
-from hesc.compiler.arrays import Bools, Floats, Ints
+from hesc.compiler.arrays import Bools, Floats, Ints, extent
 from hesc.compiler.program import Program
 from hesc.compiler.templates import Template, elastic
 
 _MOST_ROWS_A_BOUND = 4
 _TOLERANCE = 1e-7
-_OPTIMAL = highspy.HighsModelStatus.kOptimal
+_OPTIMAL, _INFEASIBLE = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible
+_USUAL = {"solver": "simplex", "simplex_strategy": 1, "presolve": "off"}
+_LAST_RESORTS = ({"presolve": "on"}, {"simplex_strategy": 4}, {"solver": "ipm"})
 
 
 class SubproblemFailed(Exception):
@@ -35,13 +38,64 @@ class Replies:
     weights: Floats
     decisions: Floats | None = None
 
+    def improve(self, positions: Ints, others: Replies) -> None:
+        """Take over those of a second try at `positions` that are feasible."""
+        found, here = others.feasible, positions[others.feasible]
+        self.feasible[here], self.values[here] = True, others.values[found]
+        self.weights[here] = others.weights[found]
+        if self.decisions is not None and others.decisions is not None:
+            self.decisions[here] = others.decisions[found]
+
 
 class Subproblem:
     """The LP relaxation of a template. Its optimum must be bounded wherever it is feasible."""
 
     def __init__(self, template: Template) -> None:
         self.template = template
-        program = template.program.relaxed()
+        self._plain = _Simplex(template)
+
+    def solve(self, shifts: Floats, bases: list[Any] | None = None, keep: bool = False) -> Replies:
+        """Solve at each shift. `bases`, one or None for each, are started from and then updated."""
+        if bases is not None:
+            bases[:] = [{} if each is None else each for each in bases]
+        replies = self._plain.solve(shifts, bases, keep)
+        failed = np.flatnonzero(~replies.feasible)
+        if len(failed):
+            least = self._violations(shifts[failed], bases and [bases[n] for n in failed])
+            undecided = failed[np.isnan(replies.values[failed]) & (least.values <= _TOLERANCE)]
+            replies.values[failed], replies.weights[failed] = least.values, least.weights
+            if len(undecided):
+                replies.improve(undecided, self._plain.solve(shifts[undecided], None, keep, insist=True))
+        return replies
+
+    def _violations(self, shifts: Floats, bases: list[Any] | None) -> Replies:
+        """The simplex method often fails to prove infeasibility, but it can measure it."""
+        shifts[:, -1] = 0.0
+        least = self._soft_balances.solve(shifts, bases, keep=False)
+        if len(rest := np.flatnonzero(~least.feasible)):
+            theirs = bases and [bases[n] for n in rest]
+            least.improve(rest, self._soft_links.solve(shifts[rest], theirs, keep=False, insist=True))
+        # Rows that no design changes may contradict each other, and then nothing helps.
+        least.values[~least.feasible], least.weights[~least.feasible] = 1.0, 0.0
+        least.weights[:, -1] = 0.0
+        return least
+
+    @cached_property
+    def _soft_balances(self) -> _Simplex:
+        """Bounds stay hard at first: the LP is smaller, and its cuts are deeper."""
+        several = np.diff(self.template.program.matrix.indptr) != 1
+        return _Simplex(elastic(self.template, self.template.links.varying[:-1] & several))
+
+    @cached_property
+    def _soft_links(self) -> _Simplex:
+        return _Simplex(elastic(self.template))
+
+
+class _Simplex:
+    """An LP in HiGHS. The value is NaN where it found neither an optimum nor a proof that there is none."""
+
+    def __init__(self, template: Template) -> None:
+        self._name, program = template.name, template.program.relaxed()
         self._bounds = _RowsAsBounds(program)
         self._rows = rows = np.flatnonzero(~self._bounds.taken)
         self._program = replace(
@@ -50,11 +104,14 @@ class Subproblem:
             row_lower=program.row_lower[rows],
             row_upper=program.row_upper[rows],
         )
-        self._session = Session(self._program, presolve="off", simplex_dual_edge_weight_strategy=1)
+        self._session = Session(self._program, simplex_dual_edge_weight_strategy=1, **_USUAL)
+        dearest = extent(sparse.csr_array(program.cost[None]), program.lower, program.upper)[1][0]
+        # The dual simplex method can stop here, where it has shown that no point is feasible.
+        self._ceiling = float(dearest + 1e-3 * abs(dearest) + 1.0)
         self._all = np.arange(len(rows), dtype=np.int32), np.arange(program.width, dtype=np.int32)
+        self._loaded: Any = None
 
-    def solve(self, shifts: Floats, bases: list[Any] | None = None, keep: bool = False) -> Replies:
-        """Solve at each shift. `bases`, one or None for each, are started from and then updated."""
+    def solve(self, shifts: Floats, bases: list[Any] | None, keep: bool, insist: bool = False) -> Replies:
         program, count = self._program, len(shifts)
         lower, upper, sources = self._bounds.at(shifts)
         feasible = (lower <= upper + _TOLERANCE).all(axis=1)
@@ -65,59 +122,42 @@ class Subproblem:
         column_duals = np.zeros((count, program.width))
         decisions = np.full((count, program.width), np.nan) if keep else None
         highs, (rows, columns) = self._session.highs, self._all
-        for n in np.flatnonzero(feasible).tolist():
+        highs.setOptionValue("objective_bound", np.inf if insist else self._ceiling)
+        if not program.width:
+            feasible &= ((limits[0] <= _TOLERANCE) & (limits[1] >= -_TOLERANCE)).all(axis=1)
+        for n in np.flatnonzero(feasible).tolist() if program.width else ():
             highs.changeRowsBounds(len(rows), rows, limits[0][n], limits[1][n])
             highs.changeColsBounds(len(columns), columns, lower[n], upper[n])
-            if bases is not None and bases[n] is not None:
-                highs.setBasis(bases[n])
-            highs.run()
-            if highs.getModelStatus() != _OPTIMAL and not self._retry():
-                feasible[n] = False
+            status = self._run({} if bases is None else bases[n], insist)
+            if status != _OPTIMAL:
+                feasible[n], values[n] = False, 0.0 if status == _INFEASIBLE else np.nan
                 continue
-            if not program.width:
-                feasible[n] = (limits[0][n] <= _TOLERANCE).all() and (limits[1][n] >= -_TOLERANCE).all()
-                continue
-            solution = highs.getSolution()
-            values[n], row_duals[n], column_duals[n] = (
-                highs.getObjectiveValue(),
-                solution.row_dual,
-                solution.col_dual,
-            )
-            if bases is not None:
-                bases[n] = highs.getBasis()
+            solution, values[n] = highs.getSolution(), highs.getObjectiveValue()
+            row_duals[n], column_duals[n] = solution.row_dual, solution.col_dual
             if decisions is not None:
                 decisions[n] = solution.col_value
         weights = self._bounds.weights(column_duals, sources)
         weights[:, self._rows], weights[:, -1] = -row_duals, 1.0
-        return self._with_violations(Replies(feasible, values + shifts[:, -1], weights, decisions), shifts)
+        return Replies(feasible, values + shifts[:, -1], weights, decisions)
 
-    def _retry(self) -> bool:
-        if not self._program.width:
-            return True
-        if self._session.highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-            return False
-        status = self._session.solve().status
-        if status not in ("optimal", "infeasible"):
-            raise SubproblemFailed(self.template.name)
-        return status == "optimal"
-
-    def _with_violations(self, replies: Replies, shifts: Floats) -> Replies:
-        failed = np.flatnonzero(~replies.feasible)
-        if len(failed) and self.template.program.cost is not self._elastic.template.program.cost:
-            rows_only = shifts[failed]
-            rows_only[:, -1] = 0.0
-            least = self._elastic.solve(rows_only)
-            # Rows that no design changes may contradict each other, and then nothing helps.
-            replies.values[failed] = np.where(least.feasible, least.values, 1.0)
-            replies.weights[failed] = least.weights * least.feasible[:, None]
-            replies.weights[failed, -1] = 0.0
-        return replies
-
-    @cached_property
-    def _elastic(self) -> Subproblem:
-        soft = Subproblem(elastic(self.template))
-        soft._elastic = soft
-        return soft
+    def _run(self, bases: dict[_Simplex, Any], insist: bool) -> Any:
+        highs, basis = self._session.highs, bases.get(self)
+        if basis is not None and basis is not self._loaded:
+            highs.setBasis(basis)
+        highs.run()
+        for options in _LAST_RESORTS if insist else ():
+            if highs.getModelStatus() in (_OPTIMAL, _INFEASIBLE):
+                break
+            highs.clearSolver()
+            self._session.set_options(**options)
+            highs.run()
+            self._session.set_options(**_USUAL)
+        status, self._loaded = highs.getModelStatus(), None
+        if status == _OPTIMAL:
+            bases[self] = self._loaded = highs.getBasis()
+        elif insist and status != _INFEASIBLE:
+            raise SubproblemFailed(self._name)
+        return status
 
 
 class _RowsAsBounds:
