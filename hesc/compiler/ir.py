@@ -45,6 +45,14 @@ class Variable:
     """Set by a pass on upper-level columns, its own or once defined, that differ from sample to sample."""
 
 
+@dataclass(frozen=True)
+class Limit:
+    """The one number that a side of a constraint is written as."""
+
+    value: float
+    on_right: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Constraint:
     """`body <= 0`, `body >= 0` or `body == 0`, where the body is the left side less the right.
@@ -59,6 +67,7 @@ class Constraint:
     relation: Literal["<=", ">=", "=="]
     origin: Origin
     labelled: bool = False
+    limit: Limit | None = None
 
     @property
     def limits(self) -> tuple[Floats, Floats]:

@@ -8,13 +8,14 @@ from typing import Literal, TypeAlias
 from hesc.compiler.elaboration import algebra, operands
 from hesc.compiler.elaboration.scopes import Scope
 from hesc.compiler.elaboration.values import Array
+from hesc.compiler.ir import Limit
 from hesc.dsl import syntax
 
 Relation: TypeAlias = Literal["<=", ">=", "=="]
 _RELATIONS: dict[str, Relation] = {"<=": "<=", ">=": ">=", "==": "=="}
 
 
-def relations(node: syntax.Expression, scope: Scope) -> list[tuple[Array, Relation]]:
+def relations(node: syntax.Expression, scope: Scope) -> list[tuple[Array, Relation, Limit | None]]:
     node = operands.bare(node)
     if isinstance(node, syntax.Logical) and node.operators[0] == "and":
         return [each for part in operands.each(node.operands, scope, relations) for each in part]
@@ -37,14 +38,22 @@ def relations(node: syntax.Expression, scope: Scope) -> list[tuple[Array, Relati
             (
                 operands.finite(algebra.subtract(left, right), scope, "a side of this is not finite"),
                 _RELATIONS[sign],
+                _limit(left, right),
             )
             for sign, (left, right) in zip(node.operators, pairwise(sides), strict=True)
         ]
 
 
+def _limit(left: Array, right: Array) -> Limit | None:
+    for side, on_right in ((right, True), (left, False)):
+        if not side.terms and side.flat.size and (side.flat == side.flat[0]).all():
+            return Limit(float(side.flat[0]), on_right)
+    return None
+
+
 def inequalities(node: syntax.Expression, scope: Scope) -> list[Array]:
     """What must be at most zero."""
     found = relations(node, scope)
-    return [body for body, sign in found if sign != ">="] + [
-        algebra.negate(body) for body, sign in found if sign != "<="
+    return [body for body, sign, _ in found if sign != ">="] + [
+        algebra.negate(body) for body, sign, _ in found if sign != "<="
     ]

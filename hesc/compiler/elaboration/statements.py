@@ -34,16 +34,22 @@ def constrain(node: syntax.Constraint, scope: Scope) -> None:
             ):
                 scope.draft.conditions.append(ir.Implication(name, level, on, rows, origin))
     else:
-        for difference, relation in relations(body, scope):
-            add_constraint(label, difference, relation, node, scope, labelled=node.label is not None)
+        for difference, relation, limit in relations(body, scope):
+            add_constraint(label, difference, relation, node, scope, node.label is not None, limit)
 
 
 def add_constraint(
-    label: str, body: Array, relation: Relation, node: syntax.Node, scope: Scope, labelled: bool = False
+    label: str,
+    body: Array,
+    relation: Relation,
+    node: syntax.Node,
+    scope: Scope,
+    labelled: bool = False,
+    limit: ir.Limit | None = None,
 ) -> None:
     for name, level, (rows,) in _placed(label, relation, [body], node, scope):
         scope.draft.constraints.append(
-            ir.Constraint(name, level, rows, relation, scope.origin(node), labelled)
+            ir.Constraint(name, level, rows, relation, scope.origin(node), labelled, limit)
         )
 
 
