@@ -15,7 +15,13 @@ from hesc.compiler.program import Outcome, Program, relative_gap
 from hesc.errors import HescError
 
 _Model = highspy.HighsModelStatus
-_STOPPED = (_Model.kTimeLimit, _Model.kInterrupt, _Model.kSolutionLimit, _Model.kIterationLimit)
+_STOPPED = (
+    _Model.kTimeLimit,
+    _Model.kObjectiveTarget,
+    _Model.kInterrupt,
+    _Model.kSolutionLimit,
+    _Model.kIterationLimit,
+)
 _FEASIBLE = 2
 
 

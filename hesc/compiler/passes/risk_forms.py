@@ -53,5 +53,7 @@ def _mean_pain(adversary: Adversary, losses: Affine, threshold: Affine) -> Affin
     pain = adversary.columns("pain", max((b for slope, b in pieces if slope == 0), default=-np.inf))
     peaks = adversary.peaks(losses, [slope for slope, _ in rising])
     for peak, (slope, intercept) in zip(peaks, rising, strict=True):
-        adversary.require("piece", peak - adversary.everywhere(threshold) * slope + intercept - pain, "<=")
+        piece = peak - adversary.everywhere(threshold) * slope + intercept
+        # A ball's peaks are columns. Held as high as they may be, they draw only the cuts that matter.
+        adversary.require("piece", piece - pain, "==" if adversary.balls else "<=")
     return adversary.mean(pain)
