@@ -6,52 +6,57 @@ Schmidt, "Computing feasible points of bilevel problems with a penalty alternati
 
 import numpy as np
 
+from hesc.backends.algorithms.bilevel.replies import tolerance
 from hesc.backends.algorithms.bilevel.search import Search
+from hesc.backends.algorithms.bilevel.subproblems import with_integers_of
 from hesc.backends.highs import Session
 from hesc.compiler.arrays import Floats
 
 _STEPS = 12
-_FIRST_PRICE, _RISE = 0.25, 4.0
+_FIRST_PRICE, _RISE = 1 / 16, 4.0
 """At a price of 1, the leader and the followers count alike."""
 
 
 def run_descent(search: Search, point: Floats) -> None:
-    program, linking = search.form.relaxation, search.form.linking
-    integers, every = np.flatnonzero(program.integer), np.arange(program.width)
-    session, price = Session(program.relaxed()), _FIRST_PRICE
-    for _ in range(_STEPS):
-        replied = None if search.closed else _excess(search, point)
-        if replied is None:
-            return
-        point, excess = replied
-        weight = np.abs(program.cost).sum() / np.abs(excess).sum()
-        session.set_bounds(integers, point[integers].round(), point[integers].round())
-        session.set_cost(every, program.cost + price * weight * excess)
-        moved = session.solve(search.settings.clock).values
-        if moved is None:
-            return
-        before = search.objective
-        search.complete(moved, np.inf)
-        search.raise_bound(search.bound)
-        if np.allclose(moved[linking], point[linking]) and abs(excess @ (moved - point)) < 1e-7:
-            return
-        price *= 1.0 if search.objective < before else _RISE
-        point = moved
-
-
-def _excess(search: Search, point: Floats) -> tuple[Floats, Floats] | None:
-    """The point with the replies to its design, and the slope of the parts' costs less their tangents."""
-    replies = search.replies(point)
+    """The steps hold the integers of the replies to `point`. Only the best design gets new replies."""
+    replies = None if search.closed else search.replies(point)
     if replies is None:
-        return None
-    point, excess = point.copy(), np.zeros(len(point))
-    for part, reply in zip(search.form.parts, replies, strict=True):
+        return
+    form, point = search.form, point.copy()
+    for part, reply in zip(form.parts, replies, strict=True):
         point[part.columns] = reply.values
-        integers = np.flatnonzero(part.program.integer)
-        held = part.given(point[part.linking]).fixing(integers, reply.values[integers]).relaxed()
-        duals = Session(held).solve(search.settings.clock).row_duals
-        if duals is None:
+    program, integers = form.relaxation, np.flatnonzero(form.relaxation.integer)
+    session = Session(program.fixing(integers, point[integers].round()).relaxed())
+    price, best, lowest = _FIRST_PRICE, None, search.cutoff
+    for _ in range(_STEPS):
+        tangents = _tangents(search, point)
+        if tangents is None:
+            break
+        costs, excess = tangents
+        promised = with_integers_of(form.capped(costs).fixing(form.linking, point[form.linking]), point)
+        if promised.objective < lowest:
+            best, lowest = promised.values, promised.objective - search.settings.gap * abs(promised.objective)
+        else:
+            price *= _RISE
+        weight = price * np.abs(program.cost).sum() / np.abs(excess).sum()
+        session.set_cost(np.arange(program.width), program.cost + weight * excess)
+        moved = session.solve(search.settings.clock).values
+        if moved is None or (np.allclose(moved, point) and np.allclose(form.costs @ moved, costs)):
+            break
+        point = moved
+    if best is not None:
+        search.complete(best, np.inf)
+        search.raise_bound(search.bound)
+
+
+def _tangents(search: Search, point: Floats) -> tuple[Floats, Floats] | None:
+    """The parts' least costs with the point's design and integers, and the slope of their excess costs."""
+    costs, excess = [], np.zeros(len(point))
+    for part in search.form.parts:
+        held = with_integers_of(part.given(point[part.linking]), point[part.columns])
+        if held.row_duals is None:
             return None
+        costs.append(held.objective + tolerance(held.objective))
         excess[part.columns] += part.program.cost
-        excess[part.linking] += duals @ part.link
-    return point, excess
+        excess[part.linking] += held.row_duals @ part.link
+    return np.array(costs), excess
