@@ -11,16 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hesc.backends.answer import Answer
 from hesc.backends.solution import Solution
-from hesc.backends.solving import Answer
 from hesc.compiler.arrays import Axes, Floats, shape_of
 from hesc.compiler.ir import UPPER, Problem
 from hesc.compiler.program import Status, relative_gap
 from hesc.errors import HescError
 
 FORMAT = 1
-_KEYS = ("status", "objective", "bound", "gap", "variables", "expressions", "values", "risks", "method")
-_KEYS += ("steps", "assumptions", "seconds")
+_KEYS: tuple[str, ...] = ("status", "objective", "bound", "gap", "variables", "expressions", "values")
+_KEYS += ("risks", "method", "steps", "assumptions", "seconds")
 
 
 class Round(NamedTuple):
@@ -119,7 +119,7 @@ def _fill(result: Result, problem: Problem, point: Floats) -> None:
         if not np.isnan(values).all():
             result.expressions[expression.name] = _nested(values, expression.body.axes, False)
     for level in problem.levels[UPPER + 1 :]:
-        if (value := _finite(point[level.value])) is not None:
+        if (value := _finite(float(point[level.value]))) is not None:
             result.values[level.name] = value
     for risk in problem.risks:
         if (value := _finite(point[risk.target[0]])) is not None:

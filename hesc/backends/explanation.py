@@ -68,7 +68,8 @@ def _structure(problem: Problem, plan: Plan) -> Iterator[str]:
         own = decisions & (problem.owner == number)
         rows = sum(constraint.body.size for constraint in problem.constraints if constraint.level == number)
         aim = "maximises" if level.maximize else "minimises"
-        size = f"{aim} over {own.sum():,} decisions ({(own & problem.integer).sum():,} integer) and {rows:,} rows"
+        whole = (own & problem.integer).sum()
+        size = f"{aim} over {own.sum():,} decisions ({whole:,} integer) and {rows:,} rows"
         if number == UPPER:
             yield f"the upper level {size}"
             continue

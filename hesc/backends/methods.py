@@ -22,7 +22,8 @@ class Found:
     """An outcome whose values begin with the master's columns.
 
     `starts` and `oracles` have an entry for each recourse, or none: its decisions, or its warm solver.
-    `risks` bounds each risk that samples alone cannot give, by its target column.
+    `risks` bounds each risk that samples alone cannot give, by its target column. Those of
+    `loose_risks` may be well above their values.
     """
 
     outcome: Outcome
@@ -33,6 +34,7 @@ class Found:
     oracles: Sequence[RecourseOracle] = ()
     risks: Mapping[int, float] = field(default_factory=dict)
     worst_cases: tuple[WorstCase, ...] = ()
+    loose_risks: frozenset[int] = frozenset()
 
 
 def solve_extensive(staged: Staged, settings: Settings) -> Found:

@@ -11,7 +11,7 @@ Progress: TypeAlias = Callable[[str, int, float, float], None]
 """Told a method's name, its round, its lower bound and its best objective, as for a minimisation."""
 
 
-def _silent(method: str, number: int, bound: float, objective: float) -> None:
+def silent(method: str, number: int, bound: float, objective: float) -> None:
     """Report nothing."""
 
 
@@ -46,4 +46,4 @@ class Settings:
     workers: int = 1
     cluster: str | None = None
     seed: int = 0
-    progress: Progress = _silent
+    progress: Progress = silent

@@ -2,41 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from hesc.backends.check import Claims, check
+from hesc.backends.answer import Answer, conclude
 from hesc.backends.highs import has_descent_ray, solve_program
 from hesc.backends.methods import METHODS, Found
 from hesc.backends.operation import Operation
-from hesc.backends.prices import shadow_prices
-from hesc.backends.settings import Clock, Settings
-from hesc.backends.solution import Solution
+from hesc.backends.reported_risks import with_reported_risks
+from hesc.backends.settings import Settings, silent
 from hesc.compiler.arrays import Bools, extent
-from hesc.compiler.ir import UPPER, Problem
+from hesc.compiler.ir import Problem
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.passes.select_exclusive import violated_exclusive
 from hesc.compiler.planner import Plan, Planner, choose_method
-from hesc.compiler.program import Outcome, Program, Status, relative_gap
+from hesc.compiler.program import Outcome, Program
 from hesc.errors import HescError
 
 _LAZY_ROUNDS = 3
-_GRACE_SECONDS = 5.0
-
-
-@dataclass(frozen=True, eq=False)
-class Answer:
-    """`objective` and `bound` are those of a minimisation, for the model as written."""
-
-    status: Status
-    method: str
-    steps: tuple[Step, ...]
-    assumptions: tuple[str, ...] = ()
-    solution: Solution | None = None
-    objective: float = np.inf
-    bound: float = -np.inf
 
 
 class Solver:
@@ -62,7 +47,10 @@ class Solver:
             if self.settings.clock.expired:
                 break
             self.plan = self._planner.plan(self._kept)
-        return answer
+        return with_reported_risks(self.problem, answer, found.loose_risks, self._solve_other)
+
+    def _solve_other(self, problem: Problem) -> Answer:
+        return Solver(problem, "auto", self._worst_case, replace(self.settings, progress=silent)).solve()
 
     def _run(self) -> Found:
         method, staged = resolve_method(self.plan, self._method, self.settings.solver), self.plan.staged
@@ -83,10 +71,8 @@ class Solver:
     def _more_exclusives(self, found: Found, kept: list[Bools]) -> list[Bools] | None:
         if found.outcome.values is None:
             return None
-        solution, problem = (
-            Operation(self.plan, found, self.settings).solution(),
-            self._planner.simplified.problem,
-        )
+        solution = Operation(self.plan, found, self.settings).solution()
+        problem = self._planner.simplified.problem
         more = kept
         for points in (solution.point, *solution.runs.values()):
             more = [old | new for old, new in zip(more, violated_exclusive(problem, points), strict=True)]
@@ -109,52 +95,6 @@ def resolve_method(plan: Plan, method: str, solver: str) -> str:
             "  help: leave out `--method`, or let the upper level use `value(...)` alone"
         )
     return method
-
-
-def conclude(
-    problem: Problem, plan: Plan, found: Found, settings: Settings, bound: float = -np.inf
-) -> Answer:
-    """Check what a method found, and claim no more than the passes and the check allow."""
-    outcome, steps = found.outcome, plan.steps + found.steps
-    assumptions = found.assumptions + tuple(step.detail for step in steps if step.effect == "approximate")
-    conservative = any(step.effect == "conservative" for step in plan.steps)
-    bound = -np.inf if conservative else max(bound, outcome.bound)
-    if outcome.values is None:
-        status = "no_solution" if conservative and outcome.status == "infeasible" else outcome.status
-        return Answer(status, found.method, steps, assumptions, bound=bound)
-    # A design found just before the time limit is worth the moments that its check takes.
-    settings = replace(
-        settings, clock=Clock(max(settings.clock.remaining, _GRACE_SECONDS + settings.clock.elapsed / 4))
-    )
-    operation = Operation(plan, found, settings)
-    verdict = check(problem, operation.solution(), Claims(operation.evidence, found.risks), settings)
-    upper = problem.levels[UPPER]
-    objective = upper.sign * float(upper.objective.at(verdict.solution.point)[0])
-    if not verdict.faults and not objective >= bound - _slack(objective, settings):
-        verdict.faults.append(f"its objective, {objective:.9g}, passes the method's bound, {bound:.9g}")
-        bound = -np.inf
-    if verdict.faults:
-        failed = Step(
-            "check", "exact", f"a point was found and rejected: {verdict.faults[0]}", tuple(verdict.faults)
-        )
-        return Answer("no_solution", found.method, (*steps, failed), assumptions, bound=bound)
-    passed = Step("check", "exact", "the solution satisfies the model as written", tuple(verdict.notes))
-    status = "optimal" if relative_gap(objective, bound) <= settings.gap + 1e-7 else "feasible"
-    assumptions += tuple(verdict.doubts)
-    prices = tuple(shadow_prices(problem, plan, found, operation)) if status == "optimal" else ()
-    return Answer(
-        status,
-        found.method,
-        (*steps, passed),
-        assumptions,
-        replace(verdict.solution, prices=prices),
-        objective,
-        min(bound, objective),
-    )
-
-
-def _slack(objective: float, settings: Settings) -> float:
-    return max(settings.gap, 1e-5) * max(abs(objective), 1.0)
 
 
 def _is_unbounded(program: Program) -> bool:

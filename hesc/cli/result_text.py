@@ -27,7 +27,7 @@ def result_text(problem: Problem, result: Result) -> str:
         e.name: e.body.axes for e in problem.expressions
     }
     upper = {name for name, v in variables.items() if (problem.owner[v.columns] == UPPER).all()}
-    sections = {
+    sections: dict[str, Sequence[Sequence[str]]] = {
         "Design": _arrays({n: v for n, v in result.variables.items() if n in upper}, axes),
         "Operation": _arrays({n: v for n, v in result.variables.items() if n not in upper}, axes),
         "Expressions": _arrays(

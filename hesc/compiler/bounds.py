@@ -93,7 +93,7 @@ class Bounds:
     def _design(self) -> Scope:
         problem = self.problem
         outcomes = (problem.owner != UPPER) | problem.has_role("value") | self._random
-        definitions = []
+        definitions: list[Definition] = []
         for each in self._definitions_of(UPPER):
             if isinstance(each, Risk):
                 outcomes[each.target] = True

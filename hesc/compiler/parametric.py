@@ -6,6 +6,7 @@ A *point* holds a value for each random column of the problem, and then a 1. Wit
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -86,7 +87,7 @@ class Parametric:
     def tile(self, points: Floats, places: Places, axes: Axes = ()) -> Affine:
         """The rows at each point, one point after another."""
         count, size = len(points), len(self.rows)
-        index = np.int32 if count * size < 2**31 else np.int64
+        index: Any = np.int32 if count * size < 2**31 else np.int64
         data = np.empty((count, size))
         data[:] = self.coefficients[:, [-1]].toarray().T
         random = np.flatnonzero(np.diff(self.coefficients[:, :-1].indptr))

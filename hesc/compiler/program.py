@@ -122,4 +122,5 @@ def relative_gap(objective: float, bound: float) -> float:
         return np.inf
     distance = objective - bound
     # Near zero a ratio means nothing, so a difference within solver noise counts as none.
-    return 0.0 if distance <= 1e-9 else distance / max(abs(objective), abs(bound))
+    noise = 2e-6 if abs(objective) <= 1e-9 else 1e-9
+    return 0.0 if distance <= noise else distance / max(abs(objective), abs(bound))

@@ -25,14 +25,17 @@ def value_ceilings(template: Template, points: Floats, lower: Floats, upper: Flo
     least, most = _link_ranges(template, points, lower, upper)
     loosened = _loosened(template, least, most)
     dearest = solve(replace(loosened, cost=-loosened.cost))
-    ceilings = np.full(len(points), most[-1] - dearest.objective if dearest.status == "optimal" else np.inf)
+    ceilings: Floats = np.full(
+        len(points), most[-1] - dearest.objective if dearest.status == "optimal" else np.inf
+    )
     for start, end in ((lower, upper), (upper, lower)):
         if np.isfinite(start).all():
             from_corner = _from_corner(template, points, start, end - start, solve)
             ceilings = np.minimum(ceilings, from_corner)
             if np.isfinite(from_corner).all():
                 break
-    return ceilings + 1e-7 * np.abs(ceilings)
+    ceilings += 1e-7 * np.abs(ceilings)
+    return ceilings
 
 
 def _from_corner(template: Template, points: Floats, corner: Floats, spans: Floats, solve: Solve) -> Floats:

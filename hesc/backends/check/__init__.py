@@ -13,7 +13,7 @@ import numpy as np
 
 from hesc.backends.check.optimality import Evidence, optimality
 from hesc.backends.check.risks import RiskValues, leaves_samples
-from hesc.backends.check.rows import Points, Violation, violations
+from hesc.backends.check.rows import Points, Violation, domain_violations, violations
 from hesc.backends.settings import Settings
 from hesc.backends.solution import Solution
 from hesc.compiler.analysis import evaluate_definitions, pressure_on, random_columns
@@ -50,6 +50,9 @@ def check(problem: Problem, solution: Solution, claims: Claims, settings: Settin
     _settle(problem, verdict, claims)
     top = Points(problem, solution.point[None], claims.units)
     verdict.faults += map(str, violations(problem, UPPER, top))
+    for run in solution.runs.values():
+        outside = domain_violations(problem, Points(problem, run, claims.units))
+        verdict.faults += [f"{each} in sample {each.sample + 1}" for each in outside]
     for level, samples, ran, values in _operations(problem, solution):
         name, points = problem.levels[level].name, Points(problem, values, claims.units)
         for violation in violations(problem, level, points):

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from hesc.compiler.arrays import Bools, Floats
+from hesc.compiler.arrays import Bools, Floats, Ints
 from hesc.compiler.ir import Risk, Samples
 
 Weigh: TypeAlias = Callable[[Floats], Floats]
@@ -29,7 +29,7 @@ def worst_weights(risk: Risk) -> Weigh:
     if over.kind == "kl":
         return _kl_weights(over.samples.probability, over.radius)
     if over.kind == "wasserstein" and over.radius > 0 and over.support == "samples":
-        moves = worst_moves(over.samples, over.radius)
+        moves = _worst_moves(over.samples, over.radius)
         return lambda values: np.bincount(*moves(values)[1:], len(values)).astype(float)
     return fixed_weights(over.samples.probability)
 
@@ -86,15 +86,15 @@ def _shortfall(losses: Floats, pain: Floats, allowed: float, weigh: Weigh) -> fl
     return relief
 
 
-def worst_moves(samples: Samples, radius: float) -> Callable[[Floats], tuple[Floats, Floats, Floats]]:
+def _worst_moves(samples: Samples, radius: float) -> Callable[[Floats], tuple[Ints, Ints, Floats]]:
     """A function from values to the moves between samples that raise their mean most: from, to and mass."""
     from scipy.spatial.distance import cdist
 
     distance, mass = cdist(samples.values, samples.values, "cityblock"), samples.probability
     everyone = np.arange(len(mass))
 
-    def moves(values: Floats) -> tuple[Floats, Floats, Floats]:
-        def targets(price: float) -> tuple[Floats, float]:
+    def moves(values: Floats) -> tuple[Ints, Ints, Floats]:
+        def targets(price: float) -> tuple[Ints, float]:
             chosen = (values - price * distance).argmax(axis=1)
             return chosen, float(mass @ distance[everyone, chosen])
 

@@ -50,7 +50,7 @@ def optimality(
     if not rows.has_definitions and not rows.program.integer.any():
         bounds = rows.lagrangian_bounds(evidence().multipliers)
     if not rows.has_definitions and not rows.has_conditions:
-        for n in np.flatnonzero(~(bounds >= targets)):
+        for n in np.flatnonzero(~(bounds >= targets)).tolist():
             outcome = solve_program(rows.at(n), replace(settings, gap=settings.gap / 2), rows.decisions[n])
             bounds[n], best[n] = outcome.bound, outcome.objective
     elif not (bounds >= targets).all():
@@ -108,5 +108,5 @@ class _LevelRows:
             np.abs(program.cost).max() + (abs(program.matrix).T @ np.abs(duals).T).T
         )
         best = np.where(noise, self.decisions, np.where(reduced > 0, program.lower, program.upper))
-        bounds: Floats = (duals * limits).sum(axis=1) + (reduced * best).sum(axis=1)
-        return bounds + program.offset + self._shifts[:, -1]
+        bounds: Floats = (duals * limits).sum(axis=1) + (reduced * best).sum(axis=1) + self._shifts[:, -1]
+        return bounds + program.offset

@@ -72,7 +72,7 @@ class RiskValues:
         if risk.measure != "probability":
             losses = self.side * risk.loss.at(points)[:, 0]
             return np.nan if np.isnan(losses).any() else self.side * measure(risk, losses, weigh)
-        holds = ~Points(self.problem, points, self.units).excess(risk.loss).any(axis=1)
+        holds = Points(self.problem, points, self.units).excess(risk.loss).sum(axis=1) == 0
         if risk.feasible is not None:
             holds &= ~np.isnan(points[:, self.problem.levels[risk.feasible].value])
         return probability(holds, weigh)

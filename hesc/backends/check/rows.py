@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
 from hesc.compiler.arrays import Affine, Axes, Floats, label
-from hesc.compiler.ir import Exclusive, Piecewise, Problem
+from hesc.compiler.ir import UPPER, Exclusive, Piecewise, Problem
 from hesc.dsl.diagnostics import Origin
 
 TOLERANCE = 1e-6
+_Amounts: TypeAlias = tuple[str, Axes, Origin, Floats]
 
 
 @dataclass(frozen=True)
@@ -48,8 +50,17 @@ class Points:
 
 def violations(problem: Problem, level: int, points: Points) -> list[Violation]:
     """What the points violate of one level. Their definitions must have been evaluated."""
+    return _worst(_amounts(problem, level, points))
+
+
+def domain_violations(problem: Problem, points: Points) -> list[Violation]:
+    """The upper level's curves that are read beyond their ends. Random ones are, sample by sample."""
+    return _worst(_domain_amounts(problem, UPPER, points))
+
+
+def _worst(constructs: Iterator[_Amounts]) -> list[Violation]:
     found = []
-    for name, axes, origin, amounts in _amounts(problem, level, points):
+    for name, axes, origin, amounts in constructs:
         if amounts.any():
             sample, element = np.unravel_index(amounts.argmax(), amounts.shape)
             found.append(
@@ -58,7 +69,7 @@ def violations(problem: Problem, level: int, points: Points) -> list[Violation]:
     return found
 
 
-def _amounts(problem: Problem, level: int, points: Points) -> Iterator[tuple[str, Axes, Origin, Floats]]:
+def _amounts(problem: Problem, level: int, points: Points) -> Iterator[_Amounts]:
     for variable in problem.variables:
         columns = variable.columns
         own = problem.owner[columns] == level
@@ -83,6 +94,10 @@ def _amounts(problem: Problem, level: int, points: Points) -> Iterator[tuple[str
             else:
                 amounts = np.where(first.at(points.values) > 0.5, points.excess(second), 0.0)
             yield condition.name, second.axes, condition.origin, amounts
+    yield from _domain_amounts(problem, level, points)
+
+
+def _domain_amounts(problem: Problem, level: int, points: Points) -> Iterator[_Amounts]:
     for curve in problem.definitions:
         if isinstance(curve, Piecewise) and (own := problem.owner[curve.target] == level).any():
             outside = points.excess(curve.argument - curve.xs[:, -1]) + points.excess(

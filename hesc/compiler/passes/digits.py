@@ -116,7 +116,10 @@ class Digits:
         steps = integers - least
         builder.require(site, "least", pick((spans <= 1) & (declared_least < least), steps)[0], ">=")
         builder.require(
-            site, "most", pick((spans <= 1) & (declared_most > least + spans), steps - spans)[0], "<="
+            site,
+            "most",
+            pick((spans <= 1) & (declared_most > least + spans), steps - spans.astype(float))[0],
+            "<=",
         )
         for span in np.unique(spans[spans > 1]).tolist():
             first_bit[columns[spans == span]] = self._add_bits(site, pick(spans == span, steps)[0], span)

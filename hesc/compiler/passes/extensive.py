@@ -83,7 +83,8 @@ def add_copies(builder: ProgramBuilder, recourse: Recourse) -> tuple[Ints, Ints]
 def _add_transport(builder: ProgramBuilder, transport: Transport) -> None:
     (source,) = transport.peaks.axes
     axes = source, replace(source, name=f"{source.name}_reached")
-    body = transport.rows(*np.indices((len(source), len(source))).reshape(2, -1), axes)
+    sources, targets = np.indices((len(source), len(source))).reshape(2, -1)
+    body = transport.rows(sources, targets, axes)
     builder.require(f"{transport.risk.measure}.move", body, ">=", transport.risk.origin)
 
 

@@ -72,7 +72,7 @@ def _losses(problem: Problem) -> list[Matrix]:
         return []
     pressure, rows = pressure_on(problem), []
     for risk in problem.risks:
-        down, up = pressure.down[risk.target].any(), pressure.up[risk.target].any()
+        down, up = bool(pressure.down[risk.target].any()), bool(pressure.up[risk.target].any())
         if risk.measure == "probability":
             down, up = True, False
         rows += [risk.loss.matrix] * bool(down or not up) + [-risk.loss.matrix] * bool(up)

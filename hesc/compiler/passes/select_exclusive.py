@@ -49,6 +49,6 @@ def violated_exclusive(problem: Problem, points: Floats) -> list[Bools]:
     """For each `Exclusive`, the elements whose sides are both above zero in some row of `points`."""
     points = np.atleast_2d(points)
     return [
-        (np.minimum(each.first.at(points), each.second.at(points)) > _ABOVE_ZERO).any(axis=0)
+        (np.minimum(each.first.at(points), each.second.at(points)) > _ABOVE_ZERO).sum(axis=0) > 0
         for each in exclusives(problem)
     ]

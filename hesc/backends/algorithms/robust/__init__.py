@@ -45,9 +45,9 @@ def solve_robust(plan: Plan, method: str, worst_case: str, settings: Settings) -
     bracket = Bracket(plan, method, settings)
     design = _safe(bracket)
     if worst_case == "lipschitz" or (worst_case == "auto" and not bracket.can_cut):
-        status = {"optimal": "feasible", "infeasible": "no_solution"}.get(design.outcome.status)
-        outcome = replace(design.outcome, bound=-np.inf)
-        design = replace(design, outcome=replace(outcome, status=status or outcome.status))
+        # The safe designs are not all designs, so neither their bound nor their absence proves anything.
+        status = "no_solution" if design.outcome.status == "infeasible" else design.outcome.status
+        design = replace(design, outcome=replace(design.outcome, status=status, bound=-np.inf))
     elif design.outcome.status != "unbounded":
         design = _close_gap(bracket, design, worst_case)
     return _found(bracket, design)
@@ -112,7 +112,9 @@ def _found(bracket: Bracket, design: _Design) -> Found:
             at[ball.price] = constants[ball].at(values) * ball.slopes.max()
         risks[target] = ball.side * value
         cases.append(worst_distribution(search, at, value, bracket.plan.problem))
-    return replace(found, risks=risks, worst_cases=tuple(case for case in cases if case is not None))
+    loose = frozenset(int(ball.risk.target[0]) for ball in bracket.searches if ball not in constants)
+    worst_cases = tuple(case for case in cases if case is not None)
+    return replace(found, risks=risks, worst_cases=worst_cases, loose_risks=loose)
 
 
 def _by_constant(constant: Constant, losses: Floats, values: Floats) -> float:

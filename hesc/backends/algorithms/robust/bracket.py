@@ -1,4 +1,4 @@
-"""A design that is safe against every ball, from above, and a bound from the worst cases found, from below."""
+"""From above, a design that is safe against every ball; from below, a bound from the worst cases found."""
 
 from __future__ import annotations
 

@@ -63,5 +63,5 @@ def _masses(ball: Ball, losses: Floats, distances: Floats, risk_value: float) ->
     if masses is None:
         return zeros
     masses = np.maximum(masses, 0.0) / count
-    within: Floats = masses * min(1.0, ball.radius / max(masses @ distances, 1e-300))
+    within: Floats = masses * min(1.0, ball.radius / max(float(masses @ distances), 1e-300))
     return within

@@ -29,7 +29,7 @@ _MOST_TERMS_SHOWN = 4
 
 @dataclass(eq=False)
 class Constant:
-    """The greatest element of `limit`, in the master's columns, plus `estimate`. `rows` hold the price above it."""
+    """The greatest element of `limit`, plus `estimate`. The master's `rows` hold the price above it."""
 
     ball: Ball
     source: Literal["proven", "declared", "estimated"]
@@ -165,9 +165,9 @@ def _refute(
     others = ", with other variables," if np.count_nonzero(points[1] - points[0]) > 1 else ""
     rate = (losses[1] - losses[0]) / distance
     raise error(
-        f"the declared Lipschitz constant, {declared:.6g} at the design found, is wrong: from {start}, moving "
-        f"`{name}` from {points[0][moved]:.6g} to {points[1][moved]:.6g}{others} takes the loss from "
-        f"{ball.side * losses[0]:.6g} to {ball.side * losses[1]:.6g}, a slope of {rate:.6g}",
+        f"the declared Lipschitz constant, {declared:.6g} at the design found, is wrong: from {start}, "
+        f"moving `{name}` from {points[0][moved]:.6g} to {points[1][moved]:.6g}{others} takes the loss "
+        f"from {ball.side * losses[0]:.6g} to {ball.side * losses[1]:.6g}, a slope of {rate:.6g}",
         ball.risk.origin,
         "raise `lipschitz`, or leave it out and let the compiler find it",
     )

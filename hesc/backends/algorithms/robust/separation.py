@@ -145,7 +145,7 @@ class _Dual:
         return _times(rooms, gains), _times(signed.T.multiply(rooms), taken)
 
     def _on_hull(self, model: _Model, start: Floats, price: float) -> tuple[Affine, Affine]:
-        """The optimality conditions of the LP for the best point. Returns the gain and the centres' weights."""
+        """The optimality conditions of the LP for the best point. Returns the gain and the mixture."""
         offsets = (self._search.ball.centres - start)[:, :-1]
         count, size = offsets.shape
         reach = float((np.abs(offsets) @ (np.maximum(self.most, -self.least) + price)).max())

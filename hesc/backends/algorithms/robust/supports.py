@@ -106,7 +106,7 @@ class Hull(Box):
         return self._moves(points, planes, chosen)
 
     def summits(self, planes: Floats) -> Floats:
-        return self.ball.centres[(planes @ self.ball.centres.T).argmax(axis=1)]
+        return np.take(self.ball.centres, (planes @ self.ball.centres.T).argmax(axis=1), axis=0)
 
     def scatter(self, rng: np.random.Generator) -> Floats:
         points: Floats = rng.dirichlet(np.full(len(self.up), 0.3), _SCATTERED) @ self.ball.centres
@@ -153,4 +153,5 @@ class Hull(Box):
 def mixture(ball: Ball, weights: Floats) -> Floats:
     """The point of the hull with these weights, cleared of a solver's noise."""
     weights = np.maximum(weights, 0.0)
-    return np.clip(weights @ ball.centres / weights.sum(), ball.lower, ball.upper)
+    point: Floats = np.clip(weights @ ball.centres / weights.sum(), ball.lower, ball.upper)
+    return point

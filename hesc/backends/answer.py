@@ -1,0 +1,84 @@
+"""What a method found, checked against the model as written."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hesc.backends.check import Claims, check
+from hesc.backends.methods import Found
+from hesc.backends.operation import Operation
+from hesc.backends.prices import shadow_prices
+from hesc.backends.settings import Clock, Settings
+from hesc.backends.solution import Solution
+from hesc.compiler.ir import UPPER, Problem
+from hesc.compiler.passes.reported_risks import bearing
+from hesc.compiler.passes.rewrite import Step
+from hesc.compiler.planner import Plan
+from hesc.compiler.program import Status, relative_gap
+
+_GRACE_SECONDS = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """`objective` and `bound` are those of a minimisation, for the model as written."""
+
+    status: Status
+    method: str
+    steps: tuple[Step, ...]
+    assumptions: tuple[str, ...] = ()
+    solution: Solution | None = None
+    objective: float = np.inf
+    bound: float = -np.inf
+
+
+def conclude(
+    problem: Problem, plan: Plan, found: Found, settings: Settings, bound: float = -np.inf
+) -> Answer:
+    """Check what a method found, and claim no more than the passes and the check allow."""
+    outcome, steps = found.outcome, plan.steps + found.steps
+    assumptions = found.assumptions + tuple(step.detail for step in steps if step.effect == "approximate")
+    conservative = any(step.effect == "conservative" for step in plan.steps)
+    bound = -np.inf if conservative else max(bound, outcome.bound)
+    if outcome.values is None:
+        status = "no_solution" if conservative and outcome.status == "infeasible" else outcome.status
+        return Answer(status, found.method, steps, assumptions, bound=bound)
+    # A design found just before the time limit is worth the moments that its check takes.
+    settings = replace(
+        settings, clock=Clock(max(settings.clock.remaining, _GRACE_SECONDS + settings.clock.elapsed / 4))
+    )
+    operation = Operation(plan, found, settings)
+    solution = operation.solution()
+    targets, used = [int(risk.target[0]) for risk in problem.risks], bearing(problem)
+    claimed = {t: found.risks.get(t, solution.point[t]) for t in targets if used[t]}
+    solution = replace(solution, worst_cases=tuple(c for c in solution.worst_cases if c.target in targets))
+    verdict = check(problem, solution, Claims(operation.evidence, claimed), settings)
+    upper = problem.levels[UPPER]
+    objective = upper.sign * float(upper.objective.at(verdict.solution.point)[0])
+    if not verdict.faults and not objective >= bound - _slack(objective, settings):
+        verdict.faults.append(f"its objective, {objective:.9g}, passes the method's bound, {bound:.9g}")
+        bound = -np.inf
+    if verdict.faults:
+        failed = Step(
+            "check", "exact", f"a point was found and rejected: {verdict.faults[0]}", tuple(verdict.faults)
+        )
+        return Answer("no_solution", found.method, (*steps, failed), assumptions, bound=bound)
+    passed = Step("check", "exact", "the solution satisfies the model as written", tuple(verdict.notes))
+    status = "optimal" if relative_gap(objective, bound) <= settings.gap + 1e-7 else "feasible"
+    assumptions += tuple(verdict.doubts)
+    prices = tuple(shadow_prices(problem, plan, found, operation)) if status == "optimal" else ()
+    return Answer(
+        status,
+        found.method,
+        (*steps, passed),
+        assumptions,
+        replace(verdict.solution, prices=prices),
+        objective,
+        min(bound, objective),
+    )
+
+
+def _slack(objective: float, settings: Settings) -> float:
+    return max(settings.gap, 1e-5) * max(abs(objective), 1.0)
