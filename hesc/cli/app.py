@@ -10,7 +10,9 @@ import typer
 from hesc.cli.check import check
 from hesc.cli.compile import compile_model
 from hesc.cli.days import days
+from hesc.cli.example import example
 from hesc.cli.explain import explain
+from hesc.cli.library import library
 from hesc.cli.solve import solve
 from hesc.errors import HescError
 
@@ -19,6 +21,8 @@ app.command()(check)
 app.command()(solve)
 app.command("compile")(compile_model)
 app.command()(explain)
+app.command()(library)
+app.command()(example)
 app.command()(days)
 
 

@@ -47,6 +47,8 @@ def _record(symbol: Symbol) -> None:
     parts = [(each.scope.frame.iterations_in(home.frame), each.value()) for each in home.names[symbol.name]]
     arrays = [(iterations, each) for iterations, each in parts if isinstance(each, Array)]
     name, origin = scope.qualified(symbol.name), scope.origin(symbol.node)
+    if name.startswith("_") or "._" in name:
+        return
     if len(arrays) > 1:
         if symbol is home.names[symbol.name][0]:
             served = np.sort(np.concatenate([iterations for iterations, _ in arrays]))
