@@ -258,10 +258,11 @@ class Time:
 
 @dataclass(frozen=True, eq=False)
 class Parameter:
-    """The value that a top-level parameter took, shaped by its axes."""
+    """The value that a top-level parameter took, shaped by its axes. `within` is its declared range, flat."""
 
     axes: Axes
     values: NDArray[Any]
+    within: tuple[Floats, Floats] | None = None
 
 
 @dataclass(frozen=True, eq=False)

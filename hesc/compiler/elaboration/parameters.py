@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from hesc.compiler import ir
-from hesc.compiler.arrays import Axis
+from hesc.compiler.arrays import Axis, Floats
 from hesc.compiler.elaboration import algebra, loops, operands
 from hesc.compiler.elaboration.distributions import uncertainty
 from hesc.compiler.elaboration.members import set_of
@@ -72,9 +72,11 @@ def declare_param(node: syntax.Param, symbol: Symbol) -> Value:
             result = _known(value, place, scope)
             if result.table is not None and result.size == 1:
                 result = algebra.fit(result, (), f"`{name}`")
-        _check(result, node, scope)
+        within = _check(result, node, scope)
     if is_top:
-        scope.draft.parameters[name] = ir.Parameter(result.public_axes, np.array(result.values[0, ...]))
+        scope.draft.parameters[name] = ir.Parameter(
+            result.public_axes, np.array(result.values[0, ...]), within
+        )
     return result
 
 
@@ -94,7 +96,8 @@ def declare_uncertainty(node: syntax.Uncertainty, symbol: Symbol) -> ir.Uncertai
     return named
 
 
-def _check(value: Array, node: syntax.Param, scope: Scope) -> None:
+def _check(value: Array, node: syntax.Param, scope: Scope) -> tuple[Floats, Floats] | None:
+    """Return the ends of the declared range, if there is one."""
     name = node.name.name
     if value.values.dtype == float and (gaps := np.isnan(value.flat)).any():
         raise Mistake(f"`{name}` is not a number{operands.place_in(value, int(gaps.argmax()), scope)}")
@@ -105,5 +108,7 @@ def _check(value: Array, node: syntax.Param, scope: Scope) -> None:
             k = int(outside.argmax())
             found = shown(value.flat[k]) + operands.place_in(value, k, scope)
             raise Mistake(f"`{name}` is {found}, outside {text_of(node.within)}")
-    elif node.within is not None:
+        return low.flat, high.flat
+    if node.within is not None:
         scope.run.members(operands.one_set(node.within, scope)).locate(value)
+    return None
