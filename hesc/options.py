@@ -6,12 +6,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hesc.backends.settings import Clock, Progress, Settings
+from hesc.backends.settings import Clock, Progress, Settings, Swarm
 from hesc.dsl.diagnostics import did_you_mean
 from hesc.errors import HescError
 
 METHODS = ("auto", "extensive", "benders", "kkt", "value-function", "heuristic", "search")
 WORST_CASES = ("auto", "lipschitz", "pieces", "exact")
+OPTIMISERS = ("idbo", "dbo")
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,9 @@ class Options:
     workers: int = 1
     cluster: str | None = None
     seed: int = 0
+    optimiser: str = Swarm.optimiser
+    population: int = Swarm.population
+    generations: int = Swarm.generations
 
     def __post_init__(self) -> None:
         require_one_of("method", self.method, METHODS)
@@ -34,13 +38,24 @@ class Options:
         )
         _require("workers", self.workers, self.workers >= 1, "1 or more")
         _require("seed", self.seed, self.seed >= 0, "0 or more")
+        require_one_of("optimiser", self.optimiser, OPTIMISERS)
+        _require("population", self.population, self.population >= 4, "4 or more")
+        _require("generations", self.generations, self.generations >= 1, "1 or more")
 
     def settings(self, progress: Progress | None = None) -> Settings:
         """Settings whose clock starts now."""
         clock = Clock(math.inf if self.time_limit is None else self.time_limit)
         reporting = {} if progress is None else {"progress": progress}
+        swarm = Swarm(self.optimiser, self.population, self.generations)
         return Settings(
-            self.gap, clock, self.solver.lower(), self.workers, self.cluster, self.seed, **reporting
+            self.gap,
+            clock,
+            self.solver.lower(),
+            self.workers,
+            self.cluster,
+            self.seed,
+            swarm=swarm,
+            **reporting,
         )
 
 

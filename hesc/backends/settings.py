@@ -39,6 +39,15 @@ class Clock:
 
 
 @dataclass(frozen=True)
+class Swarm:
+    """The optimiser of a population search, and its budget."""
+
+    optimiser: str = "idbo"
+    population: int = 50
+    generations: int = 100
+
+
+@dataclass(frozen=True)
 class Settings:
     gap: float = 1e-4
     clock: Clock = field(default_factory=Clock)
@@ -47,3 +56,4 @@ class Settings:
     cluster: str | None = None
     seed: int = 0
     progress: Progress = silent
+    swarm: Swarm = field(default_factory=Swarm)

@@ -80,10 +80,14 @@ def _call(
     workers: Annotated[int, typer.Option(metavar="N", help="How many solves to run at once.")] = 1,
     cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The seed of all that is random.")] = 0,
+    optimiser: Annotated[str, typer.Option(help="For --method search: idbo or dbo.")] = "idbo",
+    population: Annotated[int, typer.Option(metavar="N", help="The search's designs at a time.")] = 50,
+    generations: Annotated[int, typer.Option(metavar="N", help="The search's rounds.")] = 100,
 ) -> Call:
     from hesc.options import Options
 
-    options = Options(gap, time_limit, method, worst_case, solver, workers, cluster, seed)
+    swarm = optimiser, population, generations
+    options = Options(gap, time_limit, method, worst_case, solver, workers, cluster, seed, *swarm)
     return Call(model, assignments or (), aux, as_json, out, options)
 
 
