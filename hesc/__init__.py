@@ -7,17 +7,38 @@ if TYPE_CHECKING:
     from hesc.errors import HescError
     from hesc.model import Model, load, parse
     from hesc.result import Result, read_result
+    from hesc.studies.comparison import compare
+    from hesc.studies.evaluation import evaluate
+    from hesc.studies.front import pareto
+    from hesc.studies.sweeps import read_sweep, sweep
 
-__all__ = ["HescError", "Model", "Result", "load", "parse", "read_result"]
+__all__ = [
+    "HescError",
+    "Model",
+    "Result",
+    "compare",
+    "evaluate",
+    "load",
+    "pareto",
+    "parse",
+    "read_result",
+    "read_sweep",
+    "sweep",
+]
 
 # Each name is imported on first use, so that a command pays only for what it runs.
 _HOMES = {
     "HescError": "errors",
     "Model": "model",
     "Result": "result",
+    "compare": "studies.comparison",
+    "evaluate": "studies.evaluation",
     "load": "model",
+    "pareto": "studies.front",
     "parse": "model",
     "read_result": "result",
+    "read_sweep": "studies.sweeps",
+    "sweep": "studies.sweeps",
 }
 
 

@@ -8,12 +8,16 @@ from typing import Annotated
 import typer
 
 from hesc.cli.check import check
+from hesc.cli.compare import compare
 from hesc.cli.compile import compile_model
 from hesc.cli.days import days
+from hesc.cli.evaluate import evaluate
 from hesc.cli.example import example
 from hesc.cli.explain import explain
 from hesc.cli.library import library
+from hesc.cli.pareto import pareto
 from hesc.cli.solve import solve
+from hesc.cli.sweep import sweep
 from hesc.errors import HescError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -21,6 +25,10 @@ app.command()(check)
 app.command()(solve)
 app.command("compile")(compile_model)
 app.command()(explain)
+app.command()(evaluate)
+app.command()(compare)
+app.command()(sweep)
+app.command()(pareto)
 app.command()(library)
 app.command()(example)
 app.command()(days)
