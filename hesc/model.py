@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -46,6 +47,7 @@ class Model:
         """
         from hesc.backends.interrupts import stopping_on_interrupt
         from hesc.backends.solving import Solver
+        from hesc.compiler.passes.scale import range_warnings
         from hesc.options import Options
         from hesc.result import Round, result_of
 
@@ -63,7 +65,8 @@ class Model:
         with stopping_on_interrupt(settings.clock):
             answer = solver.solve()
         seconds = {"compile": self._seconds + planning, "solve": settings.clock.elapsed - planning}
-        return result_of(self.problem, answer, seconds, rounds)
+        result = result_of(self.problem, answer, seconds, rounds)
+        return replace(result, warnings=list(range_warnings(solver.scaling.problem)))
 
     def single_level(self, worst_case: str = "auto", big_m: float | None = None) -> Flat:
         from hesc.backends.single_level import single_level

@@ -20,7 +20,7 @@ from hesc.errors import HescError
 
 FORMAT = 1
 _KEYS: tuple[str, ...] = ("status", "objective", "bound", "gap", "variables", "expressions", "values")
-_KEYS += ("risks", "method", "steps", "assumptions", "seconds")
+_KEYS += ("risks", "method", "steps", "assumptions", "seconds", "warnings", "diagnosis")
 
 
 class Round(NamedTuple):
@@ -49,6 +49,8 @@ class Result:
     steps: list[dict[str, Any]] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    diagnosis: dict[str, Any] | None = None
     _solution: Solution | None = field(default=None, repr=False)
     _rounds: Sequence[Round] = field(default=(), repr=False)
 

@@ -12,9 +12,11 @@ from hesc.backends.operation import Operation
 from hesc.backends.prices import shadow_prices
 from hesc.backends.settings import Clock, Settings
 from hesc.backends.solution import Solution
+from hesc.backends.unscaling import Unscaling
 from hesc.compiler.ir import UPPER, Problem
 from hesc.compiler.passes.reported_risks import bearing
 from hesc.compiler.passes.rewrite import Step
+from hesc.compiler.passes.scale import Scaling, unscaled
 from hesc.compiler.planner import Plan
 from hesc.compiler.program import Status, relative_gap
 
@@ -35,13 +37,16 @@ class Answer:
 
 
 def conclude(
-    problem: Problem, plan: Plan, found: Found, settings: Settings, bound: float = -np.inf
+    written: Problem | Scaling, plan: Plan, found: Found, settings: Settings, bound: float = -np.inf
 ) -> Answer:
     """Check what a method found, and claim no more than the passes and the check allow."""
-    outcome, steps = found.outcome, plan.steps + found.steps
-    assumptions = found.assumptions + tuple(step.detail for step in steps if step.effect == "approximate")
+    scaling = written if isinstance(written, Scaling) else unscaled(written)
+    problem, unit = scaling.written, float(scaling.objectives[UPPER])
+    outcome, steps = found.outcome, scaling.steps + plan.steps + found.steps
+    assumptions = tuple(each + " (in scaled units)" * len(scaling.steps) for each in found.assumptions)
+    assumptions += tuple(step.detail for step in steps if step.effect == "approximate")
     conservative = any(step.effect == "conservative" for step in plan.steps)
-    bound = -np.inf if conservative else max(bound, outcome.bound)
+    bound = -np.inf if conservative else max(bound, outcome.bound * unit)
     if outcome.values is None:
         status = "no_solution" if conservative and outcome.status == "infeasible" else outcome.status
         return Answer(status, found.method, steps, assumptions, bound=bound)
@@ -54,10 +59,11 @@ def conclude(
     targets, used = [int(risk.target[0]) for risk in problem.risks], bearing(problem)
     claimed = {t: found.risks.get(t, solution.point[t]) for t in targets if used[t]}
     solution = replace(solution, worst_cases=tuple(c for c in solution.worst_cases if c.target in targets))
-    verdict = check(problem, solution, Claims(operation.evidence, claimed), settings)
+    back = Unscaling(scaling, solution)
+    verdict = check(problem, back.solution(), back.claims(Claims(operation.evidence, claimed)), settings)
     upper = problem.levels[UPPER]
     objective = upper.sign * float(upper.objective.at(verdict.solution.point)[0])
-    if not verdict.faults and not objective >= bound - _slack(objective, settings):
+    if not verdict.faults and not objective >= bound - unit * _slack(objective / unit, settings):
         verdict.faults.append(f"its objective, {objective:.9g}, passes the method's bound, {bound:.9g}")
         bound = -np.inf
     if verdict.faults:
@@ -66,9 +72,9 @@ def conclude(
         )
         return Answer("no_solution", found.method, (*steps, failed), assumptions, bound=bound)
     passed = Step("check", "exact", "the solution satisfies the model as written", tuple(verdict.notes))
-    status = "optimal" if relative_gap(objective, bound) <= settings.gap + 1e-7 else "feasible"
+    status = "optimal" if relative_gap(objective / unit, bound / unit) <= settings.gap + 1e-7 else "feasible"
     assumptions += tuple(verdict.doubts)
-    prices = tuple(shadow_prices(problem, plan, found, operation)) if status == "optimal" else ()
+    prices = back.prices(shadow_prices(problem, plan, found, operation)) if status == "optimal" else ()
     return Answer(
         status,
         found.method,

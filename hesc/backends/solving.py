@@ -14,8 +14,9 @@ from hesc.backends.operation import Operation
 from hesc.backends.reported_risks import with_reported_risks
 from hesc.backends.settings import Settings, silent
 from hesc.compiler.arrays import Bools, extent
-from hesc.compiler.ir import Problem
+from hesc.compiler.ir import UPPER, Problem
 from hesc.compiler.passes.rewrite import Step
+from hesc.compiler.passes.scale import scale
 from hesc.compiler.passes.select_exclusive import violated_exclusive
 from hesc.compiler.planner import Plan, Planner, choose_method
 from hesc.compiler.program import Outcome, Program
@@ -28,10 +29,15 @@ class Solver:
     """Solves one problem, with `method` and `worst_case` as the command line names them."""
 
     def __init__(self, problem: Problem, method: str, worst_case: str, settings: Settings) -> None:
-        self.problem, self.settings = problem, settings
+        self.problem, self.scaling = problem, scale(problem, solve_program)
+        unit, report = float(self.scaling.objectives[UPPER]), settings.progress
+        self.settings = replace(
+            settings, progress=lambda name, n, low, best: report(name, n, low * unit, best * unit)
+        )
         self._method, self._worst_case = method, worst_case
-        self._planner = Planner(problem, solve_program)
-        self._kept = self._planner.first_exclusives()
+        self._planner = Planner(self.scaling.problem, solve_program)
+        # A search is too slow to run again for each round of binaries.
+        self._kept = None if method == "search" else self._planner.first_exclusives()
         self.plan = self._planner.plan(self._kept)
 
     def solve(self) -> Answer:
@@ -39,7 +45,7 @@ class Solver:
         bound = -np.inf
         for attempt in range(_LAZY_ROUNDS + 1):
             found = self._run()
-            answer = conclude(self.problem, self.plan, found, self.settings, bound)
+            answer = conclude(self.scaling, self.plan, found, self.settings, bound)
             if self._kept is None or answer.solution is not None or found.outcome.bound == np.inf:
                 break
             bound = max(bound, answer.bound)
@@ -62,6 +68,10 @@ class Solver:
                     Outcome("infeasible", bound=np.inf) if self._kept is None else Outcome("no_solution")
                 )
                 return Found(outcome, method, (step,))
+        if method == "search":
+            from hesc.backends.algorithms.search.method import solve_by_search
+
+            return solve_by_search(self.problem, self.plan, self._worst_case, self.settings)
         if staged.balls:
             from hesc.backends.algorithms.robust import solve_robust
 

@@ -16,6 +16,8 @@ def solve(call: Call) -> None:
     model = call.model()
     with progress_line() as progress:
         result = model.solve(progress=progress, **asdict(call.options))
+    for warning in result.warnings:
+        typer.echo(warning, err=True)
     print(result.to_json() if call.as_json else result_text(model.problem, result))
     if call.out is not None:
         from hesc.studies.output import write_result

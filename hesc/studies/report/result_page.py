@@ -29,7 +29,7 @@ def result_page(title: str, problem: Problem, result: Result) -> str:
         "Method": result.method,
         "Time": f"{sum(result.seconds.values()):.2f} s",
     }
-    caveats = [f"Assumed, not proven: {each}" for each in result.assumptions]
+    caveats = [f"Assumed, not proven: {each}" for each in result.assumptions] + result.warnings
     lead = [cards(summary.items()), *(tag("p", each, class_="warning") for each in caveats)]
     sections: list[tuple[str, Iterator[Markup]]] = []
     if result._solution is not None:

@@ -35,9 +35,7 @@ def losses(problem: Problem, solution: Solution) -> Iterator[Markup]:
             curve = Curve(risk_name(problem, risk), "cumulative probability", "loss", series, marks, "steps")
             yield curve_chart(curve)
             if risk.measure == "shortfall":
-                yield note(
-                    f"The shortfall is the least level above which the loss's mean pain is at most {figure(risk.allowed)}."
-                )
+                yield note(f"The shortfall is the level above which the mean pain is {figure(risk.allowed)}.")
 
 
 def worst_cases(problem: Problem, solution: Solution) -> Iterator[Markup]:

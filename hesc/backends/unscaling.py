@@ -1,0 +1,62 @@
+"""From what was found for a scaled model back to the model as written."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from hesc.backends.check import Claims, Evidence
+from hesc.backends.solution import Prices, Solution
+from hesc.compiler.ir import Samples
+from hesc.compiler.passes.scale import Scaling
+
+
+class Unscaling:
+    """Takes one solution back, with all that is said about it."""
+
+    def __init__(self, scaling: Scaling, solution: Solution) -> None:
+        self._scaling, self._solution = scaling, solution
+        self._written = {each: self._written_samples(each) for each in solution.runs}
+        self._scaled = {old: new for new, old in self._written.items()}
+
+    def solution(self) -> Solution:
+        found, units = self._solution, self._scaling.columns
+        if not self._scaling.steps:
+            return found
+        runs = {self._written[samples]: points * units for samples, points in found.runs.items()}
+        cases = tuple(replace(case, moved=self._written[case.moved]) for case in found.worst_cases)
+        return Solution(found.point * units, runs, cases)
+
+    def claims(self, scaled: Claims) -> Claims:
+        scaling = self._scaling
+
+        def evidence(level: int, samples: Samples | None) -> Evidence:
+            known, unit = scaled.evidence(level, samples and self._scaled[samples]), scaling.objectives[level]
+            sizes = [each.body.size * (each.level == level) for each in scaling.written.constraints]
+            rows, duals = np.repeat(scaling.constraints, sizes), known.multipliers
+            if duals is not None:
+                duals = duals[:, : len(rows)] * (unit / rows[: duals.shape[1]])
+            return Evidence(known.bounds * unit, known.values * unit, duals)
+
+        risks = {target: value * scaling.columns[target] for target, value in scaled.risks.items()}
+        return Claims(evidence, risks, scaling.columns)
+
+    def prices(self, scaled: Iterable[Prices]) -> tuple[Prices, ...]:
+        scaling = self._scaling
+        units = scaling.objectives[[each.level for each in scaling.written.constraints]] / scaling.constraints
+        return tuple(
+            Prices(
+                each.constraint,
+                each.samples and self._written[each.samples],
+                each.values * units[each.constraint],
+            )
+            for each in scaled
+        )
+
+    def _written_samples(self, samples: Samples) -> Samples:
+        scaling = self._scaling
+        if not scaling.steps or samples in scaling.samples:
+            return scaling.samples.get(samples, samples)
+        return replace(samples, values=samples.values * scaling.columns[samples.columns])
