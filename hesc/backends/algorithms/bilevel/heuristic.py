@@ -8,11 +8,13 @@ import numpy as np
 from hesc.backends.algorithms.bilevel.replies import OutOfTime
 from hesc.backends.algorithms.bilevel.search import Search
 from hesc.backends.algorithms.bilevel.subproblems import with_integers_of
-from hesc.backends.highs import Session
+from hesc.backends.highs import Session, solve_program
 from hesc.backends.settings import Clock
 from hesc.compiler.arrays import Floats
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.program import Outcome, relative_gap
+
+_START_GAP = 1e-3
 
 
 def run_heuristic(search: Search) -> Floats | None:
@@ -59,12 +61,33 @@ class _Watch:
     def solve(self) -> Outcome:
         settings = self._search.settings
         session = Session(self._search.form.relaxation, random_seed=settings.seed % 2**31)
+        self._waiting = self._start()
+        if self._waiting is not None:
+            session.set_start(self._waiting)
         session.highs.cbMipImprovingSolution.subscribe(self._keep)
         session.highs.cbMipInterrupt.subscribe(self._poll)
         outcome = session.solve(self._clock, settings.gap / 10)
         if self._failure is not None and not isinstance(self._failure, OutOfTime):
             raise self._failure
         return replace(outcome, values=self._polished(outcome.values))
+
+    def _start(self) -> Floats | None:
+        """A good point with the design of the LP. A solver is slow to find one while sizes are free."""
+        form, settings = self._search.form, self._search.settings
+        program, operating = form.relaxation, np.zeros(form.relaxation.width, bool)
+        for part in form.parts:
+            operating[part.columns] = part.program.integer
+        if program.integer[form.linking].all() or not operating.any():
+            return None
+        rough = replace(
+            settings,
+            gap=max(settings.gap, _START_GAP),
+            clock=_Within(self._reserve / 2, whole=settings.clock),
+        )
+        sized = solve_program(replace(program, integer=program.integer & ~operating), rough).values
+        if sized is None:
+            return None
+        return self._polished(solve_program(program.fixing(form.linking, sized[form.linking]), rough).values)
 
     def _polished(self, point: Floats | None) -> Floats | None:
         """A MILP's point may miss a row by more than the LPs that fix its design would allow."""
