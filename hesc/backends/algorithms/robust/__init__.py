@@ -42,7 +42,11 @@ class _Design:
 
 
 def solve_robust(plan: Plan, method: str, worst_case: str, settings: Settings) -> Found:
-    bracket = Bracket(plan, method, settings)
+    return solve_bracket(Bracket(plan, method, settings), worst_case)
+
+
+def solve_bracket(bracket: Bracket, worst_case: str) -> Found:
+    """A bracket may be solved again after `set_limits`, and keeps its cuts."""
     design = _safe(bracket)
     if worst_case == "lipschitz" or (worst_case == "auto" and not bracket.can_cut):
         # The safe designs are not all designs, so neither their bound nor their absence proves anything.

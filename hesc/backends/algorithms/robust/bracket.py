@@ -15,7 +15,7 @@ from hesc.backends.algorithms.robust.search import Search
 from hesc.backends.algorithms.robust.separation import Separation
 from hesc.backends.methods import METHODS
 from hesc.backends.settings import Clock, Settings
-from hesc.compiler.arrays import Floats
+from hesc.compiler.arrays import Floats, Ints
 from hesc.compiler.passes.extensive import extensive_form
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.planner import Plan
@@ -66,6 +66,16 @@ class Bracket:
     @property
     def has_cut(self) -> bool:
         return "benders" in vars(self)
+
+    def set_limits(self, rows: Ints, lower: float, upper: float) -> None:
+        """Change the limits of some of the master's own rows."""
+        master = self.staged.master
+        floors, ceilings = master.program.row_lower.copy(), master.program.row_upper.copy()
+        floors[rows], ceilings[rows] = lower, upper
+        program = replace(master.program, row_lower=floors, row_upper=ceilings)
+        self.staged = replace(self.staged, master=replace(master, program=program))
+        if self.has_cut:
+            self.benders.master.set_limits(rows, lower, upper)
 
     def safe(self) -> Outcome:
         """The best design whose prices are above the constants. Its bound is for those designs alone."""
