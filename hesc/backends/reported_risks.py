@@ -1,4 +1,4 @@
-"""Values for the worst cases that the optimum does not pin down: those with slack, and those only reported."""
+"""Values for the worst cases that the optimum does not pin down: those with slack, or only reported."""
 
 from __future__ import annotations
 

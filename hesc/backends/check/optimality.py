@@ -11,7 +11,7 @@ from hesc.backends.check.rows import Points
 from hesc.backends.highs import solve_program
 from hesc.backends.settings import Settings
 from hesc.compiler.arrays import Floats, stack, widen
-from hesc.compiler.ir import Problem
+from hesc.compiler.ir import Problem, Risk
 from hesc.compiler.program import Program
 
 
@@ -67,7 +67,7 @@ class _LevelRows:
         chosen = (problem.owner == level) & problem.has_role("decision")
         depends = chosen.copy()
         for definition in problem.definitions:
-            for argument in definition.arguments:
+            for argument in () if isinstance(definition, Risk) else definition.arguments:
                 depends[definition.target] |= abs(widen(argument.matrix, problem.width)) @ depends > 0
         constraints = [c for c in problem.constraints if c.level == level]
         each = problem.levels[level]

@@ -36,7 +36,7 @@ class RiskValues:
         return self._value(self.solution.runs[samples], worst_weights(self.risk))
 
     def refutes(self, claimed: float) -> str | None:
-        """Why a claimed worst case cannot be right, if the samples or the worst distribution found show that."""
+        """Why a claimed worst case cannot be right, if a known distribution shows that."""
         risk, runs = self.risk, self.solution.runs
         reached = [] if risk.over.samples is None else [self.on_samples()]
         for case in self.solution.worst_cases:

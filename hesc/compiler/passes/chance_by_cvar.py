@@ -11,7 +11,7 @@ import numpy as np
 
 from hesc.compiler.arrays import Affine
 from hesc.compiler.builder import Builder, Site
-from hesc.compiler.ir import UPPER, Definition, Problem, Risk
+from hesc.compiler.ir import UPPER, Definition, Maximum, Problem, Risk
 from hesc.compiler.passes.chance_levels import required_probability
 from hesc.compiler.passes.rewrite import Rewrite, Step
 from hesc.compiler.passes.worst_case_forms import support_of
@@ -23,23 +23,24 @@ def chance_by_cvar(problem: Problem) -> Rewrite:
     definitions: list[Definition] = []
     steps = []
     for each in problem.definitions:
-        is_chance = isinstance(each, Risk) and each.measure in ("probability", "value_at_risk")
-        if isinstance(each, Risk) and is_chance and support_of(each.over) in ("box", "hull"):
-            convex = (
-                _as_tail(each, each.level)
-                if each.measure == "value_at_risk"
-                else _as_limit(problem, builder, each)
-            )
-            exact = convex.measure == "worst"
-            detail = f"`{each.measure}` over `{each.over.name}` is held by `{convex.measure}`"
-            steps.append(Step("chance-by-cvar", "exact" if exact else "conservative", detail))
-            definitions.append(convex)
-        else:
+        if not (isinstance(each, Risk) and _is_chance_off_samples(each)):
             definitions.append(each)
+            continue
+        if each.measure == "value_at_risk":
+            convex = _as_tail(each, each.level)
+        else:
+            convex = _as_limit(problem, builder, each, definitions)
+        detail = f"`{each.measure}` over `{each.over.name}` is held by `{convex.measure}`"
+        steps.append(Step("chance-by-cvar", "exact" if convex.measure == "worst" else "conservative", detail))
+        definitions.append(convex)
     if not steps:
         return Rewrite(problem)
     convex_problem = replace(builder.build(), definitions=tuple(definitions))
     return Rewrite(convex_problem, tuple(steps), lambda points: points[:, : problem.width])
+
+
+def _is_chance_off_samples(risk: Risk) -> bool:
+    return risk.measure in ("probability", "value_at_risk") and support_of(risk.over) in ("box", "hull")
 
 
 def _as_tail(risk: Risk, level: float) -> Risk:
@@ -48,7 +49,7 @@ def _as_tail(risk: Risk, level: float) -> Risk:
     return replace(risk, measure="cvar", level=level)
 
 
-def _as_limit(problem: Problem, builder: Builder, risk: Risk) -> Risk:
+def _as_limit(problem: Problem, builder: Builder, risk: Risk, definitions: list[Definition]) -> Risk:
     if risk.feasible is not None and risk.loss.size:
         raise error(
             f"over `{risk.over.name}`, an event is either `feasible(...)` or a comparison",
@@ -59,7 +60,8 @@ def _as_limit(problem: Problem, builder: Builder, risk: Risk) -> Risk:
     builder.require(site, "level", Affine.of_columns((), risk.target) - min(level, 1.0), "==")
     loss = risk.loss
     if loss.size > 1:
-        loss = builder.columns(replace(site, random=True), "largest", ())
-        builder.require(site, "part", risk.loss - loss.take(np.zeros(risk.loss.size, np.int64), ()), "<=")
+        parts = tuple(loss.take(np.array([element]), ()) for element in range(loss.size))
+        loss = builder.columns(site, "largest", ())
+        definitions.append(Maximum(loss.columns, parts, risk.origin))
     tail = builder.columns(site, "tail", (), upper=0.0 if level > 0 else np.inf)
     return _as_tail(replace(risk, target=tail.columns, loss=replace(loss, axes=())), level)

@@ -19,7 +19,7 @@ from hesc.limits import NONZEROS
 
 @dataclass(frozen=True, eq=False)
 class Extensive:
-    """`named` starts with the master's columns. `copies` gives each recourse's columns, a row for each sample."""
+    """`named` starts with the master's columns. `copies` has each recourse's, a row for each sample."""
 
     named: NamedProgram
     copies: tuple[Ints, ...]
@@ -32,7 +32,7 @@ class Extensive:
     @property
     def step(self) -> Step:
         program = self.named.program
-        size = f"{program.height:,} rows and {program.width:,} columns, {program.integer.sum():,} of them integer"
+        size = f"rows: {program.height:,}; columns: {program.width:,}; integer: {program.integer.sum():,}"
         return Step("extensive-form", "exact", size)
 
     def decisions(self, values: Floats) -> list[Floats]:

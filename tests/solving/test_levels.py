@@ -1,0 +1,114 @@
+"""Merging levels and recognising values, against enumeration of small integer models."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+import hesc
+
+pairs = st.tuples(st.integers(-3, 3), st.integers(-3, 3))
+
+
+@given(
+    pairs, pairs, st.integers(-2, 2), st.sampled_from(["minimize", "maximize"]), st.booleans(), st.booleans()
+)
+def test_any_view_of_a_random_lower_level_equals_enumeration(cost, other, factor, sense, repeats, limits):
+    seen = factor * np.array(cost) if repeats else np.array(other)
+    assume(seen.any())
+    demands, sign = [1, 3], 1 if sense == "minimize" else -1
+    view = f"{seen[0]} * run.a + {seen[1]} * run.b"
+    result = hesc.parse(f"""
+        random demand in 0..3
+        uncertainty S = samples(demand = {demands})
+        lower run {{
+          var a integer in 0..3
+          var b integer in 0..2
+          a + b >= demand
+          a <= x
+          {sense} {cost[0]} * a + {cost[1]} * b + x
+        }}
+        upper {{
+          var x integer in 0..3
+          {"worst(value(run), S) <= 4" if limits else ""}
+          minimize 0.7 * x + expectation({view}, S)
+        }}
+    """).solve(gap=1e-7)
+
+    def total(x):
+        parts = []
+        for demand in demands:
+            plans = np.array(
+                [p for p in itertools.product(range(min(x, 3) + 1), range(3)) if sum(p) >= demand]
+            )
+            if not len(plans):
+                return np.inf
+            values = sign * plans @ cost
+            if limits and sign * values.min() + x > 4:
+                return np.inf
+            parts.append((plans[values == values.min()] @ seen).min())
+        return 0.7 * x + np.mean(parts)
+
+    expected = min(map(total, range(4)))
+    assert result.status == ("optimal" if np.isfinite(expected) else "infeasible")
+    assert result.objective == (pytest.approx(expected, abs=1e-6) if np.isfinite(expected) else None)
+
+
+SHOP = """
+random demand in 0..9
+uncertainty S = samples(demand = [2, 4, 6])
+uncertainty Rare = samples(demand = [9])
+lower shop {{
+  var bought >= 0
+  var short >= 0
+  let cost = bought + 3 * short
+  bought <= order
+  bought + short >= demand
+  minimize cost
+}}
+lower strict {{
+  var y in 0..order
+  y >= demand
+}}
+upper {{
+  var order in 0..9
+  {upper}
+}}
+"""
+
+
+def shop(upper):
+    return hesc.parse(SHOP.format(upper=upper)).solve()
+
+
+def test_the_objective_spelled_out_decomposes_like_its_value():
+    result = shop("minimize order + 365 * expectation(shop.cost, S) / 365")
+    assert (result.method, result.objective) == ("benders", pytest.approx(4 + 10 / 3 + 2))
+
+
+def test_a_reported_risk_on_decisions_leaves_the_levels_merged():
+    result = shop("let unmet = expectation(shop.short, S)\n minimize order + expectation(value(shop), S)")
+    assert (result.method, result["unmet"]) == ("benders", pytest.approx(2 / 3))
+
+
+def test_a_level_needs_an_optimum_only_on_the_sets_under_which_it_is_used():
+    result = shop("""
+        let short = max(demand - order, 0)
+        worst(value(strict) + max(short, 1), S) <= 9
+        minimize order + 0.1 * expectation(short, Rare)
+    """)
+    assert result.objective == pytest.approx(6 + 0.3)
+
+
+def test_a_risk_inside_a_risk():
+    result = shop("order == 3\n minimize expectation(abs(demand - expectation(demand, S)), S)")
+    assert result.objective == pytest.approx(4 / 3)
+
+
+def test_an_unbounded_design_is_reported_by_every_method():
+    text = SHOP.format(upper="maximize order - expectation(value(shop), S)").replace(
+        "in 0..9\n  max", ">= 0\n  max"
+    )
+    assert {hesc.parse(text).solve(method=m).status for m in ("extensive", "benders")} == {"unbounded"}

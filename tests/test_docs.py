@@ -1,0 +1,55 @@
+"""Every `hes` block of the manual compiles, and every `python` and `console` block runs."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import hesc
+
+ROOT = Path(__file__).parent.parent
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RUNNABLE = [
+    page for page in PAGES if re.search(r"^```(hes|python|console)$", page.read_text("utf-8"), re.MULTILINE)
+]
+
+
+def run_console(text):
+    """Run each line that starts with `$`. The lines shown beneath it must be in its output."""
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    for session in re.split(r"^\$ ", text.replace("\\\n", ""), flags=re.MULTILINE)[1:]:
+        command, *shown = session.splitlines()
+        done = subprocess.run(
+            command, shell=True, capture_output=True, text=True, env=os.environ | {"PATH": path}
+        )
+        output = " ".join((done.stdout + done.stderr).split())
+        assert done.returncode == 0 or shown, output
+        for line in shown:
+            assert " ".join(line.removesuffix("...").split()) in output
+
+
+@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
+def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "page"}
+    for language, text in BLOCK.findall(page.read_text("utf-8")):
+        if named := re.match(r"# file: (\S+)\n", text):
+            Path(named[1]).write_text(text if language == "hes" else text[named.end() :], "utf-8")
+        if language == "hes":
+            assert (hesc.load(named[1]) if named else hesc.parse(text)).problem.levels
+        elif language == "python" and not named:
+            exec(compile(text, page.name, "exec"), names)
+        elif language == "console":
+            run_console(text)
+
+
+@pytest.mark.parametrize(
+    "page", [*PAGES, *sorted(ROOT.glob("examples/*/README.md"))], ids=lambda p: f"{p.parent.name}/{p.name}"
+)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", BLOCK.sub("", page.read_text("utf-8")))
+    assert [link for link in links if not (page.parent / link).exists()] == []
