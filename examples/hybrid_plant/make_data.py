@@ -1,4 +1,4 @@
-"""Write days.csv and days_weights.csv: a typical day for each month.
+"""Write data/days.csv and its weights: a typical day for each month.
 
 The weather is NREL's typical meteorological year (TMY3) for Greensboro, North Carolina, as pvlib ships it.
 Its wind speeds are raised by half, to stand for a site worth building on.
@@ -34,4 +34,4 @@ weather, _ = pvlib.iotools.read_tmy3(Path(pvlib.__file__).parent / "data" / "723
 columns = {"speed": "wind_speed", "direct": "dni", "diffuse": "dhi", "air": "temp_air"}
 year = hesc.parse(OUTPUT, **{name: weather[column].to_numpy() for name, column in columns.items()}).solve()
 series = {name: np.ravel(year[name]) for name in ("wind", "sun", "beam")}
-typical_days(series, by="month").save(Path(__file__).parent / "days.csv")
+typical_days(series, by="month").save(Path(__file__).parent / "data" / "days.csv")

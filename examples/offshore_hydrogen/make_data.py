@@ -1,4 +1,4 @@
-"""Write weather.csv, year.csv and, from those, days.csv and days_weights.csv.
+"""Write data/weather.csv, from it data/year.csv, and from that the typical days.
 
 The weather is NREL's typical meteorological year (TMY2) for Miami, as pvlib ships it. The load is synthetic.
 """
@@ -14,6 +14,7 @@ import pvlib
 import hesc
 
 HERE = Path(__file__).parent
+DATA = HERE / "data"
 
 
 def write_weather() -> None:
@@ -25,7 +26,7 @@ def write_weather() -> None:
         "air": station["DryBulb"] / 10,
         "humidity": station["RHum"] / 100,
     }
-    pd.DataFrame(weather).to_csv(HERE / "weather.csv", index=False, float_format="%g")
+    pd.DataFrame(weather).to_csv(DATA / "weather.csv", index=False, float_format="%g")
 
 
 def load() -> np.ndarray:
@@ -40,7 +41,7 @@ write_weather()
 site = hesc.load(HERE / "site.hes").solve()
 year = {"wind": np.round(site["wind"], 4), "sun": np.round(site["sun"], 4), "load": load().round()}
 pd.DataFrame({name: series.ravel() for name, series in year.items()}).to_csv(
-    HERE / "year.csv", index=False, float_format="%g"
+    DATA / "year.csv", index=False, float_format="%g"
 )
 command = ["days", "year.csv", "--by", "season", "--output", "days.csv"]
-subprocess.run([sys.executable, "-m", "hesc", *command], cwd=HERE, check=True)
+subprocess.run([sys.executable, "-m", "hesc", *command], cwd=DATA, check=True)
