@@ -13,6 +13,7 @@ from hesc.compiler.ir import Problem
 from hesc.errors import HescError
 
 if TYPE_CHECKING:
+    from hesc.backends.rl.environment import Environment, Scales
     from hesc.backends.settings import Progress
     from hesc.backends.single_level import Flat
     from hesc.result import Result
@@ -32,7 +33,11 @@ class Model:
         return Model(self.source, self.params | params)
 
     def check(self) -> None:
-        """Raise the errors that only the passes find: a missing bound, or a risk that is not convex."""
+        """Raise the errors that elaboration leaves: in agent blocks, a missing bound, a risk not convex."""
+        if self.problem.agents:
+            from hesc.backends.rl.agents import check_agents
+
+            check_agents(self.problem)
         if self.problem.definitions or self.problem.conditions:
             from hesc.backends.highs import solve_program
             from hesc.compiler.planner import Planner
@@ -78,6 +83,24 @@ class Model:
         from hesc.backends.emitters.pyomo_module import to_pyomo
 
         return to_pyomo(self.single_level(worst_case, big_m).program)
+
+    def make_env(
+        self,
+        agent: str | None = None,
+        *,
+        evaluation: bool = False,
+        noise: bool = True,
+        scales: Scales | None = None,
+    ) -> Environment:
+        """The Gymnasium environment of an agent block. With no block, it is one for sizing.
+
+        `evaluation` solves tightly and reports more. `scales` are those that a policy was trained with.
+        """
+        from hesc.backends.rl.agents import make_env
+
+        return make_env(
+            self.problem, lambda noisy: self.with_params(**noisy).problem, agent, evaluation, noise, scales
+        )
 
 
 def load(path: Path | str, /, **params: Any) -> Model:

@@ -16,8 +16,10 @@ from hesc.cli.example import example
 from hesc.cli.explain import explain
 from hesc.cli.library import library
 from hesc.cli.pareto import pareto
+from hesc.cli.play import play
 from hesc.cli.solve import solve
 from hesc.cli.sweep import sweep
+from hesc.cli.train import train
 from hesc.errors import HescError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -32,6 +34,8 @@ app.command()(pareto)
 app.command()(library)
 app.command()(example)
 app.command()(days)
+app.command()(train)
+app.command()(play)
 
 
 def _show_version(asked: bool) -> None:

@@ -1,0 +1,1 @@
+"""Models as Gymnasium environments, and PPO. Only `learning` needs torch."""

@@ -1,0 +1,1 @@
+"""The dispatch environment: one time step of a level at a time."""

@@ -1,0 +1,1 @@
+"""PPO, its checkpoints, and runs of a trained policy."""

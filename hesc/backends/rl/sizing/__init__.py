@@ -1,0 +1,1 @@
+"""The sizing environment: a walk over designs, each operated at its optimum."""
