@@ -23,8 +23,9 @@ def shadow_prices(problem: Problem, plan: Plan, found: Found, operation: Operati
     if exact and len(linear) == len(staged.recourses) and not staged.master.program.integer.any():
         duals = found.outcome.row_duals
         yield from _named(problem, UPPER, None, staged.master.rows, None if duals is None else duals[None])
+    written = {None, *(risk.over.samples for risk in plan.problem.risks)}
     for recourse in linear:
-        if recourse.level is not None:
+        if recourse.level is not None and recourse.samples in written:
             duals = operation.evidence(recourse.level, recourse.samples).multipliers
             yield from _named(problem, recourse.level, recourse.samples, recourse.template.rows, duals)
 
