@@ -16,7 +16,7 @@ from hesc.compiler.arrays import Affine, Axes, Bools, Floats, shape_of
 from hesc.compiler.builder import joined
 from hesc.compiler.ir import UPPER, Exclusive, Problem, Risk, Samples
 from hesc.studies.intervals import RESAMPLES, mean_interval, percentile_interval, share_interval
-from hesc.studies.operate import levels_of
+from hesc.studies.operate import levels_of, units_of
 from hesc.studies.risk_estimates import RiskEstimate
 
 CONFIDENCE = 0.95
@@ -34,9 +34,9 @@ class Assessment:
         self, problem: Problem, solution: Solution, stated: Mapping[int, float], confidence: float, seed: int
     ) -> None:
         self._problem, self._solution, self._confidence = problem, solution, confidence
-        pressure = pressure_on(problem)
+        pressure, self._units = pressure_on(problem), units_of(problem)
         self.estimates = {
-            int(risk.target[0]): RiskEstimate(problem, solution, risk, pressure.side(risk), seed)
+            int(risk.target[0]): RiskEstimate(problem, solution, self._units, risk, pressure.side(risk), seed)
             for risk in problem.risks
             if risk.over.samples is not None
         }
@@ -143,7 +143,7 @@ class Assessment:
 
     def _limit(self, excess: Affine) -> dict[str, Any]:
         borne = [e for column, e in self.estimates.items() if self._rests_on(excess, column)]
-        kept = not Points(self._problem, self._point[None]).excess(excess).any()
+        kept = not Points(self._problem, self._point[None], self._units).excess(excess).any()
         found = {
             "holds": kept and not any(each.is_partial for each in borne),
             "excess": _plain(excess.at(self._point).max()),
@@ -161,7 +161,7 @@ class Assessment:
         """The samples that would break a limit if they were sure to come."""
         certain = {column: e.if_certain() for column, e in self.estimates.items() if e.samples is samples}
         points = self._put(self._solution.runs[samples].copy(), {**self._values, **certain})
-        broken = Points(self._problem, points).excess(excess).any(axis=1)
+        broken = Points(self._problem, points, self._units).excess(excess).any(axis=1)
         return self._share(broken, samples)
 
     def _share(self, happens: Bools, samples: Samples) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""One model planned under each attitude to uncertainty, with every design judged by the model's own measures."""
+"""One model planned under each attitude to uncertainty, each design judged by its own measures."""
 
 from __future__ import annotations
 

@@ -117,7 +117,7 @@ class _Tracer:
         return self._known
 
     def trace(self) -> list[Known]:
-        """Solve where the front is least certain. With exact tangents, that is at a breakpoint or on a new piece."""
+        """Solve where the front is least certain, which is at a breakpoint or on a new piece."""
         for end, side in ((self._low, 1.0), (self._high, -1.0)):
             if not self._visit(end) and not self._visit_edge(end, side):
                 break
@@ -136,7 +136,7 @@ class _Tracer:
         return max(depths) if math.isfinite(max(depths)) else None
 
     def _least_certain(self) -> float | None:
-        share = self._gap if len(self.results) >= _SOLVES_FOR_EXACTNESS else 0.0
+        share = 0.0 if self.solver.precise and len(self.results) < _SOLVES_FOR_EXACTNESS else self._gap
         # No new point can close what the points' own gaps leave open.
         noise = max((max(NOISE * abs(k.value), 4 * (k.value - k.bound)) for k in self._known), default=0.0)
         narrowest = 1e-9 * (self._high - self._low)
@@ -148,8 +148,8 @@ class _Tracer:
         return max(left, key=lambda each: each.depth).limit if left else None
 
     def _visit_edge(self, end: float, side: float) -> bool:
-        """An end has no design, so go to where designs begin. The edge itself may fail by a rounding error."""
-        if self.solver.interrupted or self.results[end].status != "infeasible":
+        """Go to where designs begin. The edge itself may fail by a rounding error."""
+        if self.solver.interrupted or self.results[end].status == "unbounded":
             return False
         edge = self.solver.edge(side)
         if edge is None:

@@ -3,60 +3,58 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
 from hesc.backends.algorithms.benders import Benders
 from hesc.backends.answer import Answer, conclude
-from hesc.backends.highs import Session, solve_program
+from hesc.backends.highs import Session
 from hesc.backends.methods import Found
+from hesc.backends.reported_risks import with_reported_risks
 from hesc.backends.settings import Settings
 from hesc.backends.solving import Solver, resolve_method
-from hesc.compiler.arrays import Affine
-from hesc.compiler.ir import Problem
+from hesc.compiler.arrays import Affine, Ints
+from hesc.compiler.ir import UPPER, Problem
 from hesc.compiler.passes.extensive import extensive_form
-from hesc.compiler.planner import Plan, Planner
+from hesc.compiler.planner import Plan
 from hesc.compiler.program import Outcome
 from hesc.compiler.program_builder import ProgramBuilder
-from hesc.compiler.staged import Staged
 from hesc.dsl.diagnostics import ModelError
 from hesc.options import Options
 from hesc.studies.limits import MovableLimit
+from hesc.studies.sandwich import Tangent
 
-
-@dataclass(frozen=True)
-class Tangent:
-    """A line through `value` at `limit`, which the least objective never falls below."""
-
-    limit: float
-    value: float
-    slope: float
-
-    def at(self, limit: float) -> float:
-        return self.value + self.slope * (limit - self.limit)
+_Resolve: TypeAlias = Callable[[Ints, float], tuple[Found, Outcome | None]]
+"""Solves with a row of the master held at a value. It also gives the optimum of the last relaxation."""
 
 
 class LimitSolver:
-    """`convex` says that the model is an LP, so that its optimum is convex and piecewise affine in the limit."""
+    """`convex` says that the model is an LP, whose optimum is convex and piecewise affine in the limit."""
 
     def __init__(self, limit: MovableLimit, low: float, high: float, options: Options, precise: bool) -> None:
-        self._limit, self._options = limit, options
+        self._limit, self._options, self._problem = limit, options, limit.within(low, high)
         self.settings = options.settings()
-        self._problem = limit.within(low, high)
-        self.convex = False
+        self.convex = self.precise = False
         self._warm: _Warm | None = None
         try:
-            planner = Planner(self._problem, solve_program)
-            kept = planner.first_exclusives()
-            plan = planner.plan(kept)
+            solver = Solver(self._problem, options.method, options.worst_case, self.settings)
         except ModelError:
             return  # Some forms need the limit as a number. A true mistake comes up again with one.
-        self.convex = kept is None and not plan.followers and not _has_integers(plan.staged)
-        if precise and self.convex:
+        plan, method = solver.plan, resolve_method(solver.plan, options.method, self.settings.solver)
+        relaxed = any(step.effect == "relaxed" for step in plan.steps)
+        whole_operation = any(each.template.program.integer.any() for each in plan.staged.recourses)
+        linear = not (whole_operation or plan.staged.master.program.integer.any())
+        self.convex = linear and not relaxed and method in ("benders", "extensive")
+        self.precise = precise and self.convex and not plan.staged.balls
+        if self.precise:
             # The points take a small part of the gap, and leave the rest to the lines between them.
             self.settings = replace(self.settings, gap=options.gap / 100)
-        self._warm = _warm_start(plan, self._problem, options, self.settings)
+        decomposed = method == "benders" and not whole_operation
+        if self.settings.solver == "highs" and (decomposed or (method == "extensive" and linear)):
+            self._warm = _Warm(solver, method, options.worst_case, self.settings)
 
     @property
     def interrupted(self) -> bool:
@@ -65,19 +63,19 @@ class LimitSolver:
     def solve(self, limit: float) -> tuple[Answer, Tangent | None]:
         self.settings.clock.started = time.monotonic()
         if self._warm is not None:
-            answer, tangent = self._warm.solve(limit)
-            if answer.status in ("optimal", "infeasible") or self.settings.clock.expired:
+            answer, tangent = self._warm.solve(limit, self._solve_afresh)
+            guarded = self._warm.is_robust and answer.solution is not None
+            if answer.status in ("optimal", "infeasible") or guarded or self.settings.clock.expired:
                 return answer, tangent if self.convex else None
         return self._solve_afresh(self._limit.at(limit)), None
 
     def edge(self, side: float) -> float | None:
         """The least limit at which there is a design, or for a negative side the greatest."""
         problem, column = self._problem, self._limit.problem.width
-        upper = replace(
-            problem.levels[0], objective=Affine.of_columns((), np.array([column])), maximize=side < 0
-        )
+        objective = Affine.of_columns((), np.array([column]))
+        upper = replace(problem.levels[UPPER], objective=objective, maximize=side < 0)
         self.settings.clock.started = time.monotonic()
-        answer = self._solve_afresh(replace(problem, levels=(upper, *problem.levels[1:])))
+        answer = self._solve_afresh(replace(problem, levels=(upper, *problem.levels[UPPER + 1 :])))
         return None if answer.solution is None else float(answer.solution.point[column])
 
     def _solve_afresh(self, problem: Problem) -> Answer:
@@ -85,64 +83,75 @@ class LimitSolver:
 
 
 class _Warm:
-    """The last column of `problem` is the limit, which a last row of the master fixes."""
+    """The last column of the solver's problem is the limit, which a new row of the master fixes."""
 
-    def __init__(self, problem: Problem, plan: Plan, decompose: bool, settings: Settings) -> None:
-        self._problem, self._plan, self._settings = problem, plan, settings
-        self._column = int(plan.staged.places[problem.width - 1])
-        builder = ProgramBuilder(plan.staged.master)
+    def __init__(self, solver: Solver, method: str, worst_case: str, settings: Settings) -> None:
+        self._solver, self._settings, staged = solver, settings, solver.plan.staged
+        self._column = int(staged.places[solver.problem.width - 1])
+        builder = ProgramBuilder(staged.master)
         self._row = builder.require("limit", Affine.of_columns((), np.array([self._column])), "==", None)
-        staged = replace(plan.staged, master=builder.build())
-        self._method = Benders(staged, settings) if decompose else _Whole(staged, settings)
-
-    def solve(self, limit: float) -> tuple[Answer, Tangent | None]:
-        method = self._method
-        if isinstance(method, Benders):
-            method.master.set_limits(self._row, limit, limit)
-            found = Found(method.run(), "benders", (method.step,), oracles=method.recourses)
-            relaxation = method.master.solve(self._settings.gap)
+        plan = replace(solver.plan, staged=replace(staged, master=builder.build()))
+        self.is_robust = bool(staged.balls)
+        if self.is_robust:
+            self._resolve = _by_bracket(plan, method, worst_case, settings)
         else:
-            method.session.set_row_bounds(self._row, limit, limit)
-            found = method.run()
-            relaxation = found.outcome
-        return conclude(self._problem, self._plan, found, self._settings), self._tangent(relaxation, limit)
+            self._resolve = (_by_benders if method == "benders" else _by_simplex)(plan, settings)
 
-    def _tangent(self, outcome: Outcome, limit: float) -> Tangent | None:
-        if outcome.row_duals is None or outcome.column_duals is None:
-            return None
+    def solve(self, limit: float, solve_other: Callable[[Problem], Answer]) -> tuple[Answer, Tangent | None]:
+        solver, scaling = self._solver, self._solver.scaling
+        across, up = float(scaling.columns[-1]), float(scaling.objectives[UPPER])
+        found, relaxation = self._resolve(self._row, limit / across)
+        answer = conclude(scaling, solver.plan, found, self._settings)
+        answer = with_reported_risks(solver.problem, answer, found.loose_risks, solve_other)
+        if relaxation is None or relaxation.row_duals is None or relaxation.column_duals is None:
+            return answer, None
         # At an end of the range, the column's own bound may hold the slope.
-        slope = outcome.row_duals[self._row[0]] + outcome.column_duals[self._column]
-        return Tangent(limit, outcome.objective, float(slope))
+        slope = float(relaxation.row_duals[self._row[0]] + relaxation.column_duals[self._column])
+        return answer, Tangent(limit, relaxation.objective * up, slope * up / across)
 
 
-class _Whole:
-    def __init__(self, staged: Staged, settings: Settings) -> None:
-        self._extensive, self._clock = extensive_form(staged), settings.clock
-        self.session = Session(self._extensive.named.program)
+def _by_benders(plan: Plan, settings: Settings) -> _Resolve:
+    benders = Benders(plan.staged, settings)
 
-    def run(self) -> Found:
-        outcome = self.session.solve(self._clock)
+    def resolve(row: Ints, value: float) -> tuple[Found, Outcome | None]:
+        benders.master.set_limits(row, value, value)
+        found = Found(benders.run(), "benders", (benders.step,), oracles=benders.recourses)
+        return found, _relaxation(benders)
+
+    return resolve
+
+
+def _by_bracket(plan: Plan, method: str, worst_case: str, settings: Settings) -> _Resolve:
+    from hesc.backends.algorithms.robust import solve_bracket
+    from hesc.backends.algorithms.robust.bracket import Bracket
+
+    bracket = Bracket(plan, method, settings)
+
+    def resolve(row: Ints, value: float) -> tuple[Found, Outcome | None]:
+        bracket.set_limits(row, value, value)
+        found = solve_bracket(bracket, worst_case)
+        return found, _relaxation(bracket.benders) if bracket.has_cut else None
+
+    return resolve
+
+
+def _relaxation(benders: Benders) -> Outcome | None:
+    master = benders.master
+    return None if master.program.integer.any() else master.solve(benders.settings.gap)
+
+
+def _by_simplex(plan: Plan, settings: Settings) -> _Resolve:
+    extensive = extensive_form(plan.staged)
+    session = Session(extensive.named.program)
+
+    def resolve(row: Ints, value: float) -> tuple[Found, Outcome | None]:
+        session.set_row_bounds(row, value, value)
+        outcome = session.solve(settings.clock)
         if outcome.values is None:
             # Only a guarded solve may call a model infeasible or unbounded.
-            return Found(Outcome("no_solution"), "extensive", ())
+            return Found(Outcome("no_solution"), "extensive", ()), None
         return Found(
-            outcome, "extensive", (self._extensive.step,), starts=self._extensive.decisions(outcome.values)
-        )
+            outcome, "extensive", (extensive.step,), starts=extensive.decisions(outcome.values)
+        ), outcome
 
-
-def _warm_start(plan: Plan, problem: Problem, options: Options, settings: Settings) -> _Warm | None:
-    staged, method = plan.staged, resolve_method(plan, options.method, settings.solver)
-    if (
-        staged.balls
-        or settings.solver != "highs"
-        or any(r.template.program.integer.any() for r in staged.recourses)
-    ):
-        return None
-    if method == "benders" or (method == "extensive" and not _has_integers(staged)):
-        return _Warm(problem, plan, method == "benders", settings)
-    return None
-
-
-def _has_integers(staged: Staged) -> bool:
-    programs = [staged.master.program, *(recourse.template.program for recourse in staged.recourses)]
-    return any(program.integer.any() for program in programs)
+    return resolve

@@ -15,12 +15,15 @@ from hesc.backends.methods import Found
 from hesc.backends.operation import Operation
 from hesc.backends.solution import Solution
 from hesc.backends.solving import Solver
+from hesc.backends.unscaling import Unscaling
 from hesc.compiler.analysis import dependencies, levels_read, mentions, pressure_on, random_columns
-from hesc.compiler.arrays import Affine
+from hesc.compiler.arrays import Affine, Floats
 from hesc.compiler.builder import pick, summed
 from hesc.compiler.ir import UPPER, Definition, Problem, Risk
+from hesc.compiler.passes.risk_alone import risk_alone
+from hesc.compiler.passes.scale import scale
 from hesc.compiler.planner import Planner
-from hesc.dsl.diagnostics import ModelError, error
+from hesc.dsl.diagnostics import error
 from hesc.options import Options
 from hesc.studies.designs import is_random
 
@@ -48,62 +51,68 @@ def stated_risks(
 ) -> tuple[dict[int, float], list[str]]:
     """Risks at their worst over their sets, by their columns, and what that rests on. NaN is unknown."""
     pressure, values, assumptions = pressure_on(problem), {}, []
+    units = units_of(problem)
     for risk in risks:
         column, side = int(risk.target[0]), pressure.side(risk)
         if leaves_samples(risk):
-            values[column], assumed = _off_samples(problem, risk, side, options)
+            values[column], assumed = _off_samples(problem, solution, risk, side, options)
             assumptions += assumed
         else:
-            values[column] = RiskValues(problem, solution, None, risk, side).on_samples()
+            values[column] = RiskValues(problem, solution, units, risk, side).on_samples()
     return values, assumptions
 
 
-def _off_samples(problem: Problem, risk: Risk, side: float, options: Options) -> tuple[float, list[str]]:
-    objective, alone = Affine.of_columns((), risk.target), _without_limits(problem)
-    upper = replace(
-        alone.levels[UPPER], objective=objective, maximize=side < 0 or risk.measure == "probability"
-    )
-    try:
-        solution, assumptions = _solve(replace(alone, levels=(upper, *alone.levels[1:])), options)
-    except ModelError:
+def _off_samples(
+    problem: Problem, solution: Solution, risk: Risk, side: float, options: Options
+) -> tuple[float, list[str]]:
+    if risk.measure == "probability":
         return np.nan, []
-    return np.nan if solution is None else float(solution.point[risk.target[0]]), assumptions
+    answer = _solver(risk_alone(problem, risk, side, solution.point), options).solve()
+    unproven = [f"the `{risk.measure}` at {risk.origin.span} is a safe bound"] * (answer.status == "feasible")
+    return np.nan if answer.solution is None else side * answer.objective, [*answer.assumptions, *unproven]
+
+
+def _solver(problem: Problem, options: Options) -> Solver:
+    """The method that found a design need not suit the problems that judge it."""
+    return Solver(problem, "auto", options.worst_case, options.settings())
 
 
 def _solve(problem: Problem, options: Options) -> tuple[Solution | None, list[str]]:
-    method = "auto" if options.method in ("search", "heuristic") else options.method
-    answer = Solver(problem, method, options.worst_case, options.settings()).solve()
+    answer = _solver(problem, options).solve()
     unproven = ["the operation is not proven the best for the upper level"] * (answer.status == "feasible")
     return answer.solution, [*answer.assumptions, *unproven]
 
 
 def _run_levels(problem: Problem, options: Options) -> tuple[Solution | None, list[str]]:
-    bare, settings = _without_limits(problem), options.settings()
+    bare = _without_limits(problem)
     upper = replace(bare.levels[UPPER], objective=Affine.of_numbers((), 0.0))
     definitions = tuple(each for written in bare.definitions for each in _asking_only_to_run(bare, written))
-    bare = replace(bare, levels=(upper, *bare.levels[1:]), definitions=definitions)
-    plan = Planner(bare, solve_program).plan()
+    bare = replace(bare, levels=(upper, *bare.levels[UPPER + 1 :]), definitions=definitions)
+    scaling, settings = scale(bare, solve_program), options.settings()
+    plan = Planner(scaling.problem, solve_program).plan()
     sizes = solve_program(plan.staged.master.program)
     if sizes.values is None:
         return None, []
     try:
         operation = Operation(plan, Found(sizes, "evaluate", ()), settings)
-        solution = operation.solution()
+        back = Unscaling(scaling, operation.solution())
     except SubproblemFailed as failed:
         raise error(f"`{failed}` has no optimum at this design", hint="bound its decisions") from None
     if settings.clock.expired:
         raise error("the time ran out before every sample was operated", hint="raise `--time-limit`")
-    levels = [problem.levels[level].value for level in problem.lower_levels]
-    verdict = check(bare, solution, Claims(operation.evidence), settings)
-    if verdict.faults and not _lacks_certain_level(problem, solution, levels):
+    solution = back.solution()
+    if _lacks_certain_level(problem, solution):
+        return None, []
+    verdict = check(bare, solution, back.claims(Claims(operation.evidence)), settings)
+    if verdict.faults:
         raise error(f"the operation found fails its check: {verdict.faults[0]}", hint="please report this")
-    return (None, []) if verdict.faults else (verdict.solution, verdict.doubts)
+    return verdict.solution, [*(s.detail for s in plan.steps if s.effect == "approximate"), *verdict.doubts]
 
 
-def _lacks_certain_level(problem: Problem, solution: Solution, values: list[int | None]) -> bool:
+def _lacks_certain_level(problem: Problem, solution: Solution) -> bool:
     """Whether a lower level that chance does not touch has no operation."""
-    random = random_columns(problem)
-    return any(not random[value] and np.isnan(solution.point[value]) for value in values)
+    values = np.array([level.value for level in problem.levels[UPPER + 1 :]], np.int64)
+    return bool(np.isnan(solution.point[values[~random_columns(problem)[values]]]).any())
 
 
 def _asking_only_to_run(problem: Problem, definition: Definition) -> list[Definition]:
@@ -116,6 +125,11 @@ def _asking_only_to_run(problem: Problem, definition: Definition) -> list[Defini
     loss = summed(Affine.of_columns((), values), np.zeros(len(values), np.int64), ())
     over = replace(definition.over, kind="samples", radius=0.0)
     return [Risk(definition.target, "expectation", loss, over, definition.origin)]
+
+
+def units_of(problem: Problem) -> Floats:
+    """The size of a typical value of each column, which tolerances are shares of."""
+    return scale(problem, solve_program).columns
 
 
 def levels_of(problem: Problem, risk: Risk) -> list[int]:

@@ -17,12 +17,14 @@ from hesc.studies.intervals import RESAMPLES, percentile_interval, resampled, sh
 class RiskEstimate:
     """A sample with no operation fails a `probability`, and is left out of any other measure."""
 
-    def __init__(self, problem: Problem, solution: Solution, risk: Risk, side: float, seed: int) -> None:
+    def __init__(
+        self, problem: Problem, solution: Solution, units: Floats, risk: Risk, side: float, seed: int
+    ) -> None:
         assert risk.over.samples is not None
         self.risk, self.samples, self._side, self._seed = risk, risk.over.samples, side, seed
         points = solution.runs[self.samples]
         if risk.measure == "probability":
-            holds = ~Points(problem, points).excess(risk.loss).any(axis=1)
+            holds = ~Points(problem, points, units).excess(risk.loss).any(axis=1)
             if risk.feasible is not None:
                 holds &= ~np.isnan(points[:, problem.levels[risk.feasible].value])
             self.outcomes: Floats = holds.astype(float)
@@ -37,7 +39,7 @@ class RiskEstimate:
 
     @cached_property
     def draws(self) -> Floats:
-        """The measure in each resample. A resample cannot show how far a worst case may lie beyond the samples."""
+        """The measure in each resample. None of them can show how far `worst` lies beyond the samples."""
         if self.risk.measure == "worst" or self.counted.sum() < 2:
             return np.full(RESAMPLES, np.nan)
         return np.array([self._under(each) for each in resampled(self.samples.probability, self._seed)])

@@ -6,15 +6,25 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations, pairwise
 
-from hesc.studies.limit_solver import Tangent
-
 NOISE = 1e-9
 """The share of a function's size below which a difference is rounding."""
 
 
 @dataclass(frozen=True)
+class Tangent:
+    """A line through `value` at `limit`."""
+
+    limit: float
+    value: float
+    slope: float
+
+    def at(self, limit: float) -> float:
+        return self.value + self.slope * (limit - self.limit)
+
+
+@dataclass(frozen=True)
 class Known:
-    """At `limit`, the function lies from `bound` to `value`."""
+    """At `limit`, the function lies from `bound` to `value`. It never falls below `tangent`."""
 
     limit: float
     value: float

@@ -55,7 +55,7 @@ class PointStore:
 
 
 def key_of(trial: Trial) -> str:
-    """It changes with any number or name of the model and its data, with any option, and with hesc's version."""
+    """It changes with any number or name of the model or its data, any option, and hesc's version."""
     digest = hashlib.sha256(version("hesc").encode())
     for part in _parts(trial, {}):
         digest.update(len(part).to_bytes(8) + part)

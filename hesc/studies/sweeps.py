@@ -30,7 +30,7 @@ _MOST_POINTS = 10_000
 
 @dataclass(frozen=True, eq=False)
 class Sweep(Document):
-    """The fields are the keys of `--json`. `chosen` is the place in `points` of the best in cross-validation."""
+    """The fields are the keys of `--json`. `chosen` is the index of the best point in cross-validation."""
 
     parameters: dict[str, list[Any]]
     points: list[dict[str, Any]]
@@ -53,7 +53,7 @@ def sweep(
     progress: Tell = silent,
     **options: Any,
 ) -> Sweep:
-    """Solve at each combination of `values`. Points are kept in the folder `store`, and a rerun reuses them."""
+    """Solve at each combination of `values`. Points are kept in the folder `store` for a rerun."""
     started, chosen, grid = time.monotonic(), Options(**options), _grid(values)
     combinations = [dict(zip(grid, each, strict=True)) for each in product(*grid.values())]
     kept, keys, outcomes, trials = PointStore(store), [], {}, {}

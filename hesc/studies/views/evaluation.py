@@ -72,8 +72,9 @@ def _notes(found: Evaluation, counts: Mapping[str, int]) -> list[str]:
         notes.append(f"`{name}` has {each['count']:,} samples.")
         if each["inoperable"]:
             notes.append(
-                f"{each['inoperable']:,} of them, {with_interval(each['share'], each['interval'], '.1%')}, have no "
-                "feasible operation. They break the limits and fail the probabilities; other figures leave them out."
+                f"{each['inoperable']:,} of them have no feasible operation: "
+                f"{with_interval(each['share'], each['interval'], '.1%')}. "
+                "They break the limits and fail the probabilities; other figures leave them out."
             )
     if large := [name for name, count in counts.items() if count > MOST_SHOWN]:
         notes.append(f"Large arrays are in --json and --out: {', '.join(large)}.")
