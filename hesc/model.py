@@ -50,6 +50,7 @@ class Model:
 
         `progress` is told the method, its round, and its bound and best objective.
         """
+        from hesc.backends.diagnosis import diagnoser
         from hesc.backends.interrupts import stopping_on_interrupt
         from hesc.backends.solving import Solver
         from hesc.compiler.passes.scale import range_warnings
@@ -71,7 +72,12 @@ class Model:
             answer = solver.solve()
         seconds = {"compile": self._seconds + planning, "solve": settings.clock.elapsed - planning}
         result = result_of(self.problem, answer, seconds, rounds)
-        return replace(result, warnings=list(range_warnings(solver.scaling.problem)))
+        warnings = list(range_warnings(solver.scaling.problem))
+        return replace(
+            result,
+            warnings=warnings,
+            _diagnose=diagnoser(self.problem, answer, chosen.worst_case, settings.clock),
+        )
 
     def single_level(self, worst_case: str = "auto", big_m: float | None = None) -> Flat:
         from hesc.backends.single_level import single_level

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,7 +21,7 @@ from hesc.errors import HescError
 
 FORMAT = 1
 _KEYS: tuple[str, ...] = ("status", "objective", "bound", "gap", "variables", "expressions", "values")
-_KEYS += ("risks", "method", "steps", "assumptions", "seconds", "warnings", "diagnosis")
+_KEYS += ("risks", "method", "steps", "assumptions", "seconds", "warnings")
 
 
 class Round(NamedTuple):
@@ -50,16 +51,21 @@ class Result:
     assumptions: list[str] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    diagnosis: dict[str, Any] | None = None
+    _diagnose: Callable[[], dict[str, Any] | None] | None = field(default=None, repr=False)
     _solution: Solution | None = field(default=None, repr=False)
     _rounds: Sequence[Round] = field(default=(), repr=False)
+
+    @cached_property
+    def diagnosis(self) -> dict[str, Any] | None:
+        """Why there is no solution. It is worked out when first asked for."""
+        return None if self._diagnose is None else self._diagnose()
 
     def __getitem__(self, name: str) -> Any:
         """A variable or a named expression."""
         return self.variables[name] if name in self.variables else self.expressions[name]
 
     def to_dict(self) -> dict[str, Any]:
-        return {"format": FORMAT, **{key: getattr(self, key) for key in _KEYS}}
+        return {"format": FORMAT, **{key: getattr(self, key) for key in (*_KEYS, "diagnosis")}}
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), ensure_ascii=False, allow_nan=False)
@@ -85,7 +91,8 @@ def read_result(path: Path | str) -> Result:
         raise HescError(
             f"{file}: error: format {stored['format']} is newer than this hesc\n  help: upgrade hesc"
         )
-    return Result(**{key: stored[key] for key in _KEYS if key in stored})
+    known = {key: stored[key] for key in _KEYS if key in stored}
+    return Result(**known, _diagnose=partial(stored.get, "diagnosis"))
 
 
 def result_of(

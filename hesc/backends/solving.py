@@ -71,7 +71,7 @@ class Solver:
         if method == "search":
             from hesc.backends.algorithms.search.method import solve_by_search
 
-            return solve_by_search(self.problem, self.plan, self._worst_case, self.settings)
+            return solve_by_search(self.scaling.problem, self.plan, self._worst_case, self.settings)
         if staged.balls:
             from hesc.backends.algorithms.robust import solve_robust
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from rich.cells import cell_len
 
+from hesc.backends.diagnosis.text import diagnosis_text
 from hesc.compiler.arrays import Axes, label
 from hesc.compiler.ir import UPPER, Problem
 from hesc.result import Result
@@ -38,6 +39,7 @@ def result_text(problem: Problem, result: Result) -> str:
         "Assumed, not proven": [(assumption,) for assumption in result.assumptions],
     }
     parts = [aligned(list(_summary(result)), indent="")]
+    parts += [diagnosis_text(result.diagnosis)] if result.diagnosis else []
     parts += [f"{title}\n{aligned(rows)}" for title, rows in sections.items() if rows]
     return "\n\n".join(parts)
 

@@ -103,8 +103,8 @@ def range_warnings(problem: Problem) -> Iterator[str]:
                 problem.name_of(matrix.indices[own][i]) for i in (high[own].argmax(), low[own].argmin())
             )
             yield (
-                f"{origin.span}: warning: in `{label(name, body.axes, row)}`, the coefficient of `{large}` is "
-                f"{ranges.max():.0e} times that of `{small}`, and scaling cannot mend that\n"
+                f"{origin.span}: warning: in `{label(name, body.axes, row)}`, the coefficient of `{large}` "
+                f"is {ranges.max():.0e} times that of `{small}`, even after scaling\n"
                 "  help: the solver may overlook the small term; drop it, or lower the large one "
                 "(for a big-M, write `u => ...`)"
             )

@@ -6,6 +6,7 @@ may end further from 1 than it was written unless it stays where solvers are at 
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,10 +57,9 @@ class Fit:
         return self._count - 1
 
     def observe(self, kind: Kind, figures: Floats, row: int, column: int = FIXED) -> None:
-        sizes = significant(figures)
-        if not len(sizes) or row == column:
+        if row == column or not len(figures) or not len(sizes := np.sort(significant(figures))):
             return
-        least, typical, most = np.round(np.log2([sizes.min(), np.median(sizes), sizes.max()]))
+        least, typical, most = (round(math.log2(sizes[at])) for at in (0, (len(sizes) - 1) // 2, -1))
         self._needed |= not kind.plain[0] <= typical <= kind.plain[1]
         low, high = kind.best[0] - typical, kind.best[1] - typical
         floor, ceiling = min(kind.safe[0] - least, 0), max(kind.safe[1] - most, 0)

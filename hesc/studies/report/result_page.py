@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hesc.backends.diagnosis.text import diagnosis_text
 from hesc.backends.solution import Solution
 from hesc.compiler.arrays import Axes, Floats, label
 from hesc.compiler.ir import UPPER, Problem
@@ -32,6 +33,8 @@ def result_page(title: str, problem: Problem, result: Result) -> str:
     caveats = [f"Assumed, not proven: {each}" for each in result.assumptions] + result.warnings
     lead = [cards(summary.items()), *(tag("p", each, class_="warning") for each in caveats)]
     sections: list[tuple[str, Iterator[Markup]]] = []
+    if result.diagnosis:
+        sections.append(("Why there is no solution", iter([tag("pre", diagnosis_text(result.diagnosis))])))
     if result._solution is not None:
         parts = {
             "Design": _design,
