@@ -1,0 +1,74 @@
+"""Write data/*.csv. Needs `pip install pvlib pypower`.
+
+The network is PYPOWER's `case30`, from MATPOWER, after Alsac and Stott (1974). The weather is NREL's typical
+year for Greensboro (TMY3, station 723170) as pvlib ships it, with the wind raised by half. The load is synthetic.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pvlib
+from pypower import idx_brch, idx_bus, idx_gen
+from pypower.case30 import case30
+
+import hesc
+
+DATA = Path(__file__).parent / "data"
+EXPANDABLE = {(6, 8), (21, 22), (15, 23), (22, 24), (23, 24), (24, 25), (25, 27)}
+EXTREME_DAYS = 91
+OUTPUT = """
+use std.weather
+set Day = 1..365
+set Hour = 1..24
+param wind_speed[Day, Hour] = 0
+param dni[Day, Hour] = 0
+param dhi[Day, Hour] = 0
+param hour = solar_time(Day, Hour - 0.5, longitude = -79.95, utc_offset = -5)
+func pv(facing) = min(1, pv_output(
+  plane_irradiance(dni, dhi, sun_zenith(Day, hour, 36.1), sun_azimuth(Day, hour, 36.1), 30, facing),
+))
+let pv10 = pv(facing = 165)
+let wind13 = wind_output(wind_at_height(1.5 * wind_speed, 100), rated = 10.5)
+let pv27 = pv(facing = 195)
+upper { var nothing in 0..0 }
+"""
+
+
+def write_network() -> None:
+    case = case30()
+    bus, branch, units = case["bus"], case["branch"], case["gen"]
+    ends = branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]]
+    tables = {
+        "buses": {"bus": bus[:, idx_bus.BUS_I], "load": bus[:, idx_bus.PD]},
+        "plants": {"bus": units[:, idx_gen.GEN_BUS], "capacity": units[:, idx_gen.PMAX]},
+        "lines": {
+            "from": ends[:, 0],
+            "to": ends[:, 1],
+            "reactance": branch[:, idx_brch.BR_X],
+            "rating": branch[:, idx_brch.RATE_A],
+            "expandable": [int(tuple(pair) in EXPANDABLE) for pair in ends],
+        },
+    }
+    for name, columns in tables.items():
+        pd.DataFrame(columns).to_csv(DATA / f"{name}.csv", index=False, float_format="%g")
+
+
+def write_days() -> None:
+    """The quarter of the days whose load most outruns the weather are the extreme ones."""
+    station, _ = pvlib.iotools.read_tmy3(Path(pvlib.__file__).parent / "data" / "723170TYA.CSV")
+    year = hesc.parse(OUTPUT, **{name: station[name].to_numpy() for name in ("wind_speed", "dni", "dhi")})
+    output = year.solve()
+    weather = np.hstack([output[site] for site in ("pv10", "wind13", "pv27")])
+    random, hour = np.random.default_rng(0), np.arange(24) + 0.5
+    habit = 0.7 + 0.3 * np.exp(-(((hour - 11) / 4) ** 2)) + 0.35 * np.exp(-(((hour - 19) / 2.5) ** 2))
+    load = habit * random.normal(1, 0.04, (365, 1)) * random.normal(1, 0.015, (365, 24))
+    hardest = np.argsort(weather.sum(axis=1) - load.sum(axis=1))
+    for kind, days in zip(("extreme", "normal"), np.split(hardest, [EXTREME_DAYS]), strict=True):
+        order = random.permutation(days)
+        for name, series in (("weather", weather), ("load", load)):
+            np.savetxt(DATA / f"{kind}_{name}.csv", series[order].round(3), fmt="%g", delimiter=",")
+
+
+write_network()
+write_days()
