@@ -29,7 +29,15 @@ def row(name: str, between: tuple[float, float]) -> list[object]:
 
 
 def run() -> str:
-    header = ["Model", "One solve", f"{COUNT} points", "Traced front", "Breakpoints", "Proven error", "Worst miss"]
+    header = [
+        "Model",
+        "One solve",
+        f"{COUNT} points",
+        "Traced front",
+        "Breakpoints",
+        "Proven error",
+        "Worst miss",
+    ]
     return (
         "## Fronts\n\n"
         "`pareto` against the label `risk`, as a multiple of one solve; both are timed in one process, from "

@@ -11,7 +11,7 @@ from hesc.dsl.diagnostics import error
 from hesc.model import Model
 from hesc.options import Options
 from hesc.studies.attitudes import attitudes
-from hesc.studies.designs import Design, fixed, values_of
+from hesc.studies.designs import Design, fixed, held_values, values_of
 from hesc.studies.documents import Document, Tell, silent
 from hesc.studies.pool import run_trials
 from hesc.studies.trials import Trial, for_one_worker, plan_and_test, require_any_outcome
@@ -53,8 +53,7 @@ def compare(
             raise error(
                 f"`{name}` already names a row of the comparison", hint="give the baseline another name"
             )
-        values = values_of(problem, design)
-        fixed(problem, values)  # A mistake shows before anything is solved.
+        values = held_values(fixed(problem, values_of(problem, design)))
         trials[name] = Trial(problem, single, tests, design=values)
     outcomes: dict[str, dict[str, Any]] = {}
 

@@ -32,6 +32,15 @@ def design_of(problem: Problem, result: Result) -> dict[str, Any]:
     return {v.name: result.variables[v.name] for v in design_variables(problem) if v.name in result.variables}
 
 
+def held_values(problem: Problem) -> dict[str, Any]:
+    """The upper level's decisions that are fixed, by name."""
+    return {
+        each.name: problem.lower[each.columns].reshape(shape_of(each.axes)).tolist()
+        for each in _upper_decisions(problem)
+        if (problem.lower[each.columns] == problem.upper[each.columns]).all()
+    }
+
+
 def is_random(problem: Problem) -> bool:
     return bool((problem.owner == NATURE).any())
 

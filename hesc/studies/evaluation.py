@@ -13,7 +13,7 @@ from hesc.errors import HescError
 from hesc.model import Model
 from hesc.options import Options
 from hesc.studies.assessment import CONFIDENCE, Assessment
-from hesc.studies.designs import Design, fixed, values_of
+from hesc.studies.designs import Design, fixed, held_values, values_of
 from hesc.studies.documents import Document
 from hesc.studies.operate import operate, stated_risks
 
@@ -53,7 +53,7 @@ def evaluate(
         raise HescError(f"error: --confidence cannot be {confidence}\n  help: write 0.95 for 95%")
     given = ({} if design is None else values_of(model.problem, design)) | dict(fix or {})
     problem = fixed(model.problem, given)
-    variables = {name: np.asarray(value, float).tolist() for name, value in given.items()}
+    variables = held_values(problem)
     solution, assumptions = operate(problem, chosen)
     if solution is None:
         return Evaluation(False, variables, confidence, assumptions, time.monotonic() - started)

@@ -39,8 +39,8 @@ class RiskEstimate:
 
     @cached_property
     def draws(self) -> Floats:
-        """The measure in each resample. None of them can show how far `worst` lies beyond the samples."""
-        if self.risk.measure == "worst" or self.counted.sum() < 2:
+        """The measure in each resample. They show nothing of `worst`, nor where all outcomes are alike."""
+        if self.risk.measure == "worst" or len(np.unique(self.outcomes[self.counted])) < 2:
             return np.full(RESAMPLES, np.nan)
         return np.array([self._under(each) for each in resampled(self.samples.probability, self._seed)])
 

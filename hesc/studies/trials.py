@@ -63,7 +63,7 @@ class Trial:
             if result.objective is None:
                 return outcome
         else:
-            design = {name: np.asarray(value, float).tolist() for name, value in self.design.items()}
+            design = dict(self.design)
             outcome = _facts(Result("feasible", variables=design)) | {"status": "given"}
         for key, problem in self.tests.items():
             solution, assumptions = operate(held := fixed(problem, design), self.options)
