@@ -32,7 +32,9 @@ class Space:
         return self.lower - self.integer / 2, self.upper + self.integer / 2
 
     def design_at(self, point: Floats) -> Floats:
-        return np.clip(np.where(self.integer, np.round(point), point), self.lower, self.upper) + 0.0
+        whole = np.where(self.integer, np.round(point), point)
+        design: Floats = np.clip(whole, self.lower, self.upper) + 0.0
+        return design
 
 
 def space_of(problem: Problem, staged: Staged) -> Space:
@@ -59,13 +61,13 @@ def space_of(problem: Problem, staged: Staged) -> Space:
 
 def _moved(problem: Problem) -> Bools:
     """The decisions that bear on a lower level. If none does, those that do not run over time."""
-    decisions = problem.has_role("decision") & (problem.owner == UPPER)
+    decisions: Bools = problem.has_role("decision") & (problem.owner == UPPER)
     bodies = [each.body for each in problem.constraints if each.level != UPPER]
     bodies += [problem.levels[level].objective for level in problem.lower_levels]
     bodies += [body for each in problem.conditions if each.level != UPPER for body in each.arguments]
     for definition in problem.definitions:
         bodies += definition.arguments if (problem.owner[definition.target] != UPPER).any() else ()
-    read = np.zeros(problem.width, bool)
+    read: Bools = np.zeros(problem.width, bool)
     for body in bodies:
         read |= dependencies(problem, body)
     if (decisions & read).any():
