@@ -14,7 +14,7 @@ from hesc.compiler.passes.linearise import linearise
 from hesc.compiler.passes.merge_levels import Merge, merge_levels
 from hesc.compiler.passes.recognise_value import recognise_value
 from hesc.compiler.passes.relax_exclusive import relax_exclusive
-from hesc.compiler.passes.reported_risks import require_convex_use, set_aside_reported_risks
+from hesc.compiler.passes.reported_risks import require_solvable_risks, set_aside_reported_risks
 from hesc.compiler.passes.rewrite import Rewrite, Step
 from hesc.compiler.passes.select_exclusive import exclusives, keep_exclusive
 from hesc.compiler.passes.stage import stage
@@ -79,7 +79,7 @@ def problem_after(name: str, problem: Problem, solve: Solve) -> Problem:
 
 def _run_passes(problem: Problem, solve: Solve, last: str) -> Rewrite:
     rewrite = set_aside_reported_risks(problem)
-    require_convex_use(rewrite.problem)
+    require_solvable_risks(rewrite.problem)
     for name, each in _REWRITES.items():
         rewrite = rewrite.then(each(rewrite.problem, solve))
         if name == last:

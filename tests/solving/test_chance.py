@@ -145,3 +145,10 @@ def test_a_risk_used_against_its_convexity_is_an_error(use):
     text = MODEL.format(demands=[1, 2], weights=[0.5, 0.5], uncertainty=SETS["plain"], upper=use, more="")
     with pytest.raises(hesc.HescError, match="direction in which it is not convex"):
         hesc.parse(text).check()
+
+
+def test_an_event_on_a_level_that_may_be_infeasible_is_refused():
+    use = "probability(feasible(shop) and value(shop) <= 1, U) >= 0.5"
+    text = MODEL.format(demands=[1, 2], weights=[0.5, 0.5], uncertainty=SETS["plain"], upper=use, more="")
+    with pytest.raises(hesc.HescError, match="a constraint of that level"):
+        hesc.parse(text).check()

@@ -1,4 +1,4 @@
-"""Set aside the risks that are only reported, and refuse those used against their convexity."""
+"""Set aside the risks that are only reported, and refuse those that have no exact form."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ def set_aside_reported_risks(problem: Problem) -> Rewrite:
     return Rewrite(replace(problem, definitions=tuple(definitions)))
 
 
-def require_convex_use(problem: Problem) -> None:
+def require_solvable_risks(problem: Problem) -> None:
     pressure, faults = pressure_on(problem), []
     for risk in problem.risks:
         down, up = bool(pressure.down[risk.target[0]]), bool(pressure.up[risk.target[0]])
@@ -62,5 +62,8 @@ def require_convex_use(problem: Problem) -> None:
         if fault:
             message = f"`{risk.measure}` is used in the direction in which it is not convex"
             faults.append(Diagnostic(message, risk.origin, fix))
+        if risk.feasible in levels_read(problem, risk.loss):
+            message = "an event cannot read the lower level whose feasibility it asks about"
+            faults.append(Diagnostic(message, risk.origin, "make the comparison a constraint of that level"))
     if faults:
         raise ModelError(*faults)
