@@ -158,8 +158,8 @@ def test_a_limit_that_only_the_worst_case_breaks():
     assert single_changes(diagnosis)["risk"]["to"] == pytest.approx(2 + 0.5 / 0.5)
 
 
-def test_a_large_model_is_searched_on_its_first_samples(monkeypatch):
-    monkeypatch.setattr(doctor, "_MOST_NONZEROS", 2)
+def test_a_model_too_large_to_write_out_still_gets_its_mends(monkeypatch):
+    monkeypatch.setattr(doctor, "_NONZEROS", (2,))
     diagnosis = diagnosed(RISK)
     assert diagnosis["summary"] == "No conflict was isolated."
     assert single_changes(diagnosis)["risk"]["to"] == pytest.approx(2)

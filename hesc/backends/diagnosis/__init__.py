@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
@@ -24,12 +24,13 @@ from hesc.compiler.program import NamedProgram, Status
 from hesc.compiler.staged import Recourse, Staged
 from hesc.errors import HescError
 
-_MOST_NONZEROS = 500_000
+_NONZEROS = (5_000, 25_000, 125_000, 625_000)
+_NONZEROS_WHOLE = 100_000
 _LEAST_SECONDS = 20.0
 
 
 def diagnoser(problem: Problem, answer: Answer, worst_case: str, clock: Clock) -> Callable[[], Entry] | None:
-    """The diagnosis of an answer that needs one, still to be run. It gets a few times as long as the solve."""
+    """The diagnosis, still to be run, of an answer that needs one. Its time grows with the solve's."""
     if answer.solution is not None or (answer.status == "no_solution" and clock.expired):
         return None
     seconds = min(_LEAST_SECONDS + 3 * clock.elapsed, max(clock.remaining, 1.0))
@@ -52,7 +53,7 @@ class _Doctor:
 
     def unbounded(self) -> Entry:
         plan = self._planner.plan()
-        flat, whole = _flat(plan.staged)
+        flat, whole = _flat(plan.staged, _NONZEROS[-1])
         found = runaways(self._problem, flat, self._clock) if whole else []
         if not found:
             return {"summary": "The direction in which the objective improves was not found in time."}
@@ -94,28 +95,43 @@ class _Doctor:
         return None
 
     def _conflict(self, status: Status) -> Entry | None:
-        """Look among the linear rows first, and only then pay for the binaries of exclusive pairs."""
         clock, plan = Clock(self._clock.remaining / 2), self._first_plan
         if any(step.effect == "conservative" for step in plan.steps):
             return {"summary": "The safe form of a chance constraint has no design; the model may have one."}
-        for last in (False, True)[self._planner.first_exclusives() is None :]:
-            flat, whole = _flat((self._planner.plan() if last else plan).staged)
+        beyond = None
+        for flat, whole in self._relaxations():
             names = Names(self._problem, flat)
             found = find_conflict(flat.program, names.made, clock)
             if isinstance(found, Conflict):
                 alone = not len(names.linearised(found.rows))
-                summary = "These cannot all hold together" + (
-                    "." if alone else ", within the model's limits."
-                )
                 return {
-                    "summary": summary,
+                    "summary": "These cannot all hold together"
+                    + ("." if alone else ", within the model's limits."),
                     "conflict": names.conflict(found),
                     "minimal": found.minimal and alone,
                 }
-        return _beyond_rows(plan, status) if whole and found in ("optimal", "feasible") else None
+            if found == "no_solution":
+                return None
+            beyond = _beyond_rows(plan, status) if whole else None
+        return beyond
+
+    def _relaxations(self) -> Iterator[tuple[NamedProgram, bool]]:
+        """Ever more samples, and last the binaries of exclusive pairs. Few samples give a small conflict."""
+        for nonzeros in _NONZEROS:
+            flat, whole = _flat(self._first_plan.staged, nonzeros)
+            yield flat, whole
+            if whole:
+                break
+        if self._planner.first_exclusives() is not None:
+            yield _flat(self._planner.plan().staged, _NONZEROS[-1])
 
     def _solve(self, problem: Problem, clock: Clock) -> Answer:
-        return Solver(problem, "auto", self._worst_case, Settings(gap=1e-6, clock=clock)).solve()
+        """Where changes are many, cuts find a feasible point slowly, so a small model is solved whole."""
+        count = sum(map(len, {risk.over.samples or () for risk in problem.risks}))
+        small = count * sum(each.body.matrix.nnz for each in problem.constraints) <= _NONZEROS_WHOLE
+        return Solver(
+            problem, "extensive" if small else "auto", self._worst_case, Settings(gap=1e-6, clock=clock)
+        ).solve()
 
 
 def _beyond_rows(plan: Plan, status: Status) -> Entry | None:
@@ -129,14 +145,14 @@ def _beyond_rows(plan: Plan, status: Status) -> Entry | None:
     return {"summary": f"{start}, {outcome} {' and '.join(dict.fromkeys(levels + sets))}."}
 
 
-def _flat(staged: Staged) -> tuple[NamedProgram, bool]:
+def _flat(staged: Staged, nonzeros: int) -> tuple[NamedProgram, bool]:
     """The extensive form, and whether it is whole. A large one keeps only its first samples."""
     size = sum(len(each.points) * each.template.program.matrix.nnz for each in staged.recourses)
     size += sum(3 * len(each.samples) ** 2 for each in staged.transports)
-    if size > _MOST_NONZEROS:
-        recourses = tuple(_first_samples(each, _MOST_NONZEROS / size) for each in staged.recourses)
+    if size > nonzeros:
+        recourses = tuple(_first_samples(each, nonzeros / size) for each in staged.recourses)
         staged = replace(staged, recourses=recourses, transports=())
-    return extensive_form(staged).named, size <= _MOST_NONZEROS
+    return extensive_form(staged).named, size <= nonzeros
 
 
 def _first_samples(recourse: Recourse, share: float) -> Recourse:

@@ -45,7 +45,7 @@ def find_conflict(program: Program, given: Bools, clock: Clock) -> Conflict | St
 
 
 def _linear_conflict(program: Program, clock: Clock) -> Bools | None:
-    """Loosen all rows by one amount, as little as may be. A vertex of that LP's dual is a minimal conflict."""
+    """Loosen all rows by the least common amount. A vertex of that LP's dual is a minimal conflict."""
     below, above = (np.flatnonzero(np.isfinite(side)) for side in (program.row_lower, program.row_upper))
     rows, signs = np.append(below, above), np.repeat([1.0, -1.0], [len(below), len(above)])
     matrix = selection(rows, program.height, signs) @ program.matrix

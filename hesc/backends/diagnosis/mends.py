@@ -58,11 +58,22 @@ class Mender:
         named = {(each["name"], each["kind"]) for each in conflict}
         parts = [p for p in self._bounds + self._constraints if not named or (p.rows.name, p.kind) in named]
         found: list[Entry] = []
+        reserve = self._clock.remaining / 2
         for part in sorted(parts, key=_rank)[:_MOST_TRIES]:
-            if len(found) < _MOST_MENDS and not (found and _is_sign(part)):
-                found += self._mend([part], Clock(self._clock.remaining / 2))
+            if len(found) == _MOST_MENDS or (_is_sign(part) if found else self._clock.remaining < reserve):
+                break
+            found += self._mend([part], Clock(self._clock.remaining / 2))
+        return found or self._joint_mend()
+
+    def _joint_mend(self) -> list[Entry]:
+        """The limits that a planner sets come first, and then everything that devices obey too."""
         crossed = [p for p in self._bounds if p.kind == "upper_bound" and _is_crossed(self._problem, p)]
-        return found or self._mend(self._constraints + crossed, self._clock)
+        labelled = [p for p in self._constraints if p.rows.labelled]
+        limits = [p for p in labelled if p.rows.level == UPPER and not p.rows.origin.instances]
+        for parts in dict.fromkeys(map(tuple, (limits, labelled, self._constraints))):
+            if found := self._mend([*parts, *crossed], self._clock):
+                return found
+        return []
 
     def _mend(self, parts: list[_Part], clock: Clock) -> list[Entry]:
         # A big-M may need a limit on the change.

@@ -48,11 +48,13 @@ def _change(each: Entry) -> str:
     what = f"the {each['kind'].replace('constraint', 'limit').replace('_', ' ')} of {name}"
     amount = f"{'up to ' * (each['count'] > 1)}{abs(by):.7g}"
     if "to" in each:
-        text = f"{'raise' if each['to'] > each['from'] else 'lower'} {what} from {each['from']:.7g} to {each['to']:.7g}"
+        verb = "raise" if each["to"] > each["from"] else "lower"
+        text = f"{verb} {what} from {each['from']:.7g} to {each['to']:.7g}"
     elif each["kind"] != "constraint":
         text = f"{'raise' if by > 0 else 'lower'} {what} by {amount}"
     else:
-        text = f"give {name} a slack, so that its left side may {'go over' if by > 0 else 'fall short'} by {amount}"
+        verb = "go over" if by > 0 else "fall short"
+        text = f"give {name} a slack, so that its left side may {verb} by {amount}"
     return f"{text}{where} ({each['source'][-1]['place']})"
 
 
