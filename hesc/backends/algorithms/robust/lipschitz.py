@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from hesc.backends.algorithms.robust.search import Search
-from hesc.backends.algorithms.robust.slopes import SlopeBounds, Slopes
+from hesc.backends.algorithms.robust.slopes import SlopeBounds, prove_slopes
 from hesc.compiler.arrays import Affine, Floats, Ints
 from hesc.compiler.builder import counting
 from hesc.compiler.ir import NATURE, Problem
@@ -50,7 +50,7 @@ class Constant:
         sources = {
             "proven": f"{self.text}, proven over the loss's dual polyhedron",
             "declared": f"{self.text}, as declared",
-            "estimated": "estimated by search, as the loss's dual polyhedron is unbounded",
+            "estimated": "estimated by search, as no limit on the loss's dual prices could be proven",
         }
         risk = self.ball.risk
         detail = f"the constant of the `{risk.measure}` over `{risk.over.name}` is {sources[self.source]}"
@@ -72,7 +72,7 @@ def with_constants(plan: Plan) -> tuple[Staged, list[Constant]]:
     for ball in plan.staged.balls:
         if not ball.radius:
             continue
-        proven = Slopes(ball).for_all_designs(program.lower[ball.design], program.upper[ball.design])
+        proven = prove_slopes(ball, program.lower[ball.design], program.upper[ball.design])
         source: Literal["proven", "declared", "estimated"]
         if proven is not None:
             source, limit = "proven", _proven_limit(builder, ball, proven)

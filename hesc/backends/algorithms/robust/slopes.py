@@ -5,12 +5,13 @@ The greatest slope over the loss's dual polyhedron, in any direction, is the val
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from hesc.backends.algorithms.subproblem import Subproblem
+from hesc.backends.algorithms.robust.penalties import penalised
+from hesc.backends.algorithms.subproblem import Subproblem, SubproblemFailed
 from hesc.compiler.arrays import Floats, Ints, Matrix, selection
 from hesc.compiler.staged import Ball
 from hesc.compiler.templates import recession
@@ -25,6 +26,21 @@ class SlopeBounds:
     constant: Floats
     signed: Floats
     unsigned: Floats
+
+
+def prove_slopes(ball: Ball, lower: Floats, upper: Floats) -> SlopeBounds | None:
+    """Limits for the designs from `lower` to `upper`, from the loss as written or else with its caps priced.
+
+    Either way, a design at which the centres are feasible is feasible on the whole support.
+    """
+    bounds = Slopes(ball).for_all_designs(lower, upper)
+    if bounds is not None:
+        return bounds
+    try:
+        loss = penalised(ball, lower, upper)
+        return None if loss is None else Slopes(replace(ball, loss=loss)).for_all_designs(lower, upper)
+    except SubproblemFailed:
+        return None  # Extreme prices can defeat HiGHS, and a declared or estimated constant may still serve.
 
 
 class Slopes:
