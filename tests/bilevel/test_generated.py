@@ -11,7 +11,15 @@ from hesc.backends.algorithms.bilevel.subproblems import solve_closely
 from hesc.backends.highs import solve_program
 from hesc.backends.settings import Settings
 from hesc.compiler.passes.kkt import kkt_program
-from tests.bilevel.enumeration import CONTINUOUS_LINKING, INTEGER, INTERDICTION, LINEAR, MIXED, random_case
+from tests.bilevel.enumeration import (
+    CONTINUOUS_LINKING,
+    INTEGER,
+    INTERDICTION,
+    LINEAR,
+    MIXED,
+    random_case,
+    random_interdiction,
+)
 from tests.bilevel.programs import INF, solve
 
 
@@ -43,6 +51,7 @@ def test_integer_followers(case, badly_scaled):
 
 
 @given(INTERDICTION, st.booleans())
+@example(random_interdiction(225, 4), False)  # An item of negative weight cannot simply be left out.
 def test_interdiction(case, badly_scaled):
     check_optimum(case, solve(case.program(badly_scaled)), case.optimum())
 
