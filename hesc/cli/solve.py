@@ -18,10 +18,13 @@ def solve(call: Call) -> None:
         result = model.solve(progress=progress, **asdict(call.options))
     for warning in result.warnings:
         typer.echo(warning, err=True)
-    print(result.to_json() if call.as_json else result_text(model.problem, result))
-    if call.out is not None:
-        from hesc.studies.output import write_result
+    try:
+        if call.out is not None:
+            from hesc.studies.output import write_result
 
-        write_result(call.out, model, result)
+            write_result(call.out, model, result)
+    finally:
+        # Neither a closed pipe nor a full disk may cost the other copy of the result.
+        print(result.to_json() if call.as_json else result_text(model.problem, result))
     if result.objective is None:
         raise typer.Exit(1)

@@ -73,13 +73,13 @@ def time_places(problem: Problem, axes: Axes) -> list[int]:
 
 
 def balances(problem: Problem) -> list[Balance]:
-    """The accounts over time. A model that keeps none has its balances written out as constraints."""
+    """The accounts over time that have several parts. A model with none has its balances written out as constraints."""
     accounts = [
         Balance(each.name, each.body.axes, list(_parts(problem, each.contributions)))
         for each in problem.expressions
         if each.contributions and time_places(problem, each.body.axes)
     ]
-    return accounts or list(_written_balances(problem))
+    return [each for each in accounts if len(each.parts) > 1] or list(_written_balances(problem))
 
 
 def stores(problem: Problem) -> list[Variable]:
