@@ -30,7 +30,7 @@ class Found:
     method: str
     steps: tuple[Step, ...]
     assumptions: tuple[str, ...] = ()
-    starts: Sequence[Floats] = ()
+    starts: Sequence[Floats | None] = ()
     oracles: Sequence[RecourseOracle] = ()
     risks: Mapping[int, float] = field(default_factory=dict)
     worst_cases: tuple[WorstCase, ...] = ()
@@ -46,17 +46,17 @@ def solve_extensive(staged: Staged, settings: Settings) -> Found:
 
 def solve_benders(staged: Staged, settings: Settings) -> Found:
     """Decompose. Where cuts run out before the gap closes, as for an unbounded model, solve it whole."""
-    if any(recourse.template.program.integer.any() for recourse in staged.recourses):
-        return solve_extensive(staged, settings)
     benders = Benders(staged, settings)
-    found = Found(benders.run(), "benders", (benders.step,), oracles=benders.recourses)
+    outcome = benders.run()
+    starts = [benders.trials.operations.get(oracle) for oracle in benders.recourses]
+    found = Found(outcome, "benders", (benders.step,), starts=starts, oracles=benders.recourses)
     if found.outcome.status not in ("feasible", "no_solution") or settings.clock.expired:
         return found
     whole = solve_extensive(staged, settings)
-    if whole.outcome.objective > found.outcome.objective:
+    if whole.outcome.status != "unbounded" and whole.outcome.objective > found.outcome.objective:
         return found
     stalled = replace(
-        benders.step, effect="relaxed", detail=f"no cut was left after {benders.rounds:,} rounds"
+        benders.step, effect="relaxed", detail=f"no cut was left after {benders.trials.rounds:,} rounds"
     )
     return replace(whole, steps=(stalled, *whole.steps))
 

@@ -46,15 +46,13 @@ class _Run:
     def optima(self) -> _Optima:
         if self.recourse.template.program.integer.any():
             return self._whole_optima()
-        oracle = self.oracle or RecourseOracle(self.recourse)
-        batches = [replies for _, replies in oracle.replies(self.design, keep=True)]
-        values = np.concatenate([np.where(each.feasible, each.values, np.inf) for each in batches])
-        multipliers = np.concatenate([-each.weights[:, :-1] for each in batches])
-        decisions = np.concatenate([each.decisions for each in batches if each.decisions is not None])
+        replies = (self.oracle or RecourseOracle(self.recourse)).operate(self.design)
+        values, decisions = np.where(replies.feasible, replies.values, np.inf), replies.decisions
+        assert decisions is not None
         if self.start is not None:
             # A design on the edge of feasibility may pass one solve's tolerance and not another's.
             decisions[np.isinf(values)] = self.start[np.isinf(values)]
-        return _Optima(decisions, Evidence(values, values, multipliers))
+        return _Optima(decisions, Evidence(values, values, -replies.weights[:, :-1]))
 
     def _whole_optima(self) -> _Optima:
         template, settings = self.recourse.template, replace(self.settings, gap=self.settings.gap / 2)

@@ -43,6 +43,17 @@ class Program:
         lower[columns] = upper[columns] = values
         return replace(self, lower=lower, upper=upper)
 
+    def with_columns(self, lower: Floats, upper: Floats, integer: Bools) -> Program:
+        """The same program with more columns, which cost nothing and are in no row."""
+        return replace(
+            self,
+            cost=np.append(self.cost, np.zeros(len(lower))),
+            matrix=stack([self.matrix], self.width + len(lower)),
+            lower=np.append(self.lower, lower),
+            upper=np.append(self.upper, upper),
+            integer=np.append(self.integer, integer),
+        )
+
     def with_rows(self, matrix: Matrix, lower: Floats, upper: Floats) -> Program:
         return replace(
             self,

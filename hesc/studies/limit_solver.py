@@ -137,7 +137,7 @@ def _by_bracket(plan: Plan, method: str, worst_case: str, settings: Settings) ->
 
 def _relaxation(benders: Benders) -> Outcome | None:
     master = benders.master
-    return None if master.program.integer.any() else master.solve(benders.settings.gap)
+    return None if master.program.integer.any() else master.solve(benders.settings.clock)
 
 
 def _by_simplex(plan: Plan, settings: Settings) -> _Resolve:

@@ -8,15 +8,15 @@ from typing import Any
 
 import highspy
 import numpy as np
-from scipy import sparse
 
 from hesc.backends.highs import Session
-from hesc.compiler.arrays import Bools, Floats, Ints, extent
+from hesc.compiler.arrays import Bools, Floats, Ints
 from hesc.compiler.program import Program
 from hesc.compiler.templates import Template, elastic
 
 _MOST_ROWS_A_BOUND = 4
-_TOLERANCE = 1e-7
+_TOLERANCE, _NO_VIOLATION = 1e-7, 1e-10
+_PENALTY = 1e3
 _OPTIMAL, _INFEASIBLE = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible
 _USUAL = {"solver": "simplex", "simplex_strategy": 1, "presolve": "off"}
 _LAST_RESORTS = ({"presolve": "on"}, {"simplex_strategy": 4}, {"solver": "ipm"})
@@ -52,24 +52,23 @@ class Subproblem:
 
     def __init__(self, template: Template) -> None:
         self.template = template
-        self._plain = _Simplex(template)
+        self._first = self._plain = _Simplex(template)
 
     def solve(self, shifts: Floats, bases: list[Any] | None = None, keep: bool = False) -> Replies:
         """Solve at each shift. `bases`, one or None for each, are started from and then updated."""
         if bases is not None:
             bases[:] = [{} if each is None else each for each in bases]
-        replies = self._plain.solve(shifts, bases, keep)
-        failed = np.flatnonzero(~replies.feasible)
-        if len(failed):
+        replies = self._first.solve(shifts, bases, keep)
+        if len(failed := np.flatnonzero(~replies.feasible)):
             least = self._violations(shifts[failed], bases and [bases[n] for n in failed])
             undecided = failed[np.isnan(replies.values[failed]) & (least.values <= _TOLERANCE)]
             replies.values[failed], replies.weights[failed] = least.values, least.weights
             if len(undecided):
                 replies.improve(undecided, self._plain.solve(shifts[undecided], None, keep, insist=True))
+            self._first = self._penalised
         return replies
 
     def _violations(self, shifts: Floats, bases: list[Any] | None) -> Replies:
-        """The simplex method often fails to prove infeasibility, but it can measure it."""
         shifts[:, -1] = 0.0
         least = self._soft_balances.solve(shifts, bases, keep=False)
         if len(rest := np.flatnonzero(~least.feasible)):
@@ -81,10 +80,26 @@ class Subproblem:
         return least
 
     @cached_property
-    def _soft_balances(self) -> _Simplex:
+    def _balances(self) -> Template:
         """Bounds stay hard at first: the LP is smaller, and its cuts are deeper."""
         several = np.diff(self.template.program.matrix.indptr) != 1
-        return _Simplex(elastic(self.template, self.template.links.varying[:-1] & several))
+        return elastic(self.template, self.template.links.varying[:-1] & several)
+
+    @cached_property
+    def _penalised(self) -> _Simplex:
+        """On an infeasible LP, HiGHS can take a thousand times as long and still not decide.
+
+        Violations at a price spare it that. An optimum with none is a true one, whatever the price.
+        """
+        cost, soft = self.template.program.cost, self._balances.program
+        prices = np.full(soft.width - len(cost), _PENALTY * (np.abs(cost).max(initial=0.0) or 1.0))
+        return _Simplex(
+            replace(self._balances, program=replace(soft, cost=np.append(cost, prices))), len(cost)
+        )
+
+    @cached_property
+    def _soft_balances(self) -> _Simplex:
+        return _Simplex(self._balances)
 
     @cached_property
     def _soft_links(self) -> _Simplex:
@@ -92,10 +107,14 @@ class Subproblem:
 
 
 class _Simplex:
-    """An LP in HiGHS. The value is NaN where it found neither an optimum nor a proof that there is none."""
+    """An LP in HiGHS. The value is NaN where it found neither an optimum nor a proof that there is none.
 
-    def __init__(self, template: Template) -> None:
+    An optimum counts only if it is zero in the columns beyond the first `width`.
+    """
+
+    def __init__(self, template: Template, width: int | None = None) -> None:
         self._name, program = template.name, template.program.relaxed()
+        self._width = program.width if width is None else width
         self._bounds = _RowsAsBounds(program)
         self._rows = rows = np.flatnonzero(~self._bounds.taken)
         self._program = replace(
@@ -105,9 +124,6 @@ class _Simplex:
             row_upper=program.row_upper[rows],
         )
         self._session = Session(self._program, simplex_dual_edge_weight_strategy=1, **_USUAL)
-        dearest = extent(sparse.csr_array(program.cost[None]), program.lower, program.upper)[1][0]
-        # The dual simplex method can stop here, where it has shown that no point is feasible.
-        self._ceiling = float(dearest + 1e-3 * abs(dearest) + 1.0)
         self._all = np.arange(len(rows), dtype=np.int32), np.arange(program.width, dtype=np.int32)
         self._loaded: Any = None
 
@@ -120,9 +136,8 @@ class _Simplex:
         limits = program.row_lower - moved, program.row_upper - moved
         values, row_duals = np.zeros(count), np.zeros((count, program.height))
         column_duals = np.zeros((count, program.width))
-        decisions = np.full((count, program.width), np.nan) if keep else None
+        decisions = np.full((count, self._width), np.nan) if keep else None
         highs, (rows, columns) = self._session.highs, self._all
-        highs.setOptionValue("objective_bound", np.inf if insist else self._ceiling)
         if not program.width:
             feasible &= ((limits[0] <= _TOLERANCE) & (limits[1] >= -_TOLERANCE)).all(axis=1)
         for n in np.flatnonzero(feasible).tolist() if program.width else ():
@@ -133,9 +148,12 @@ class _Simplex:
                 feasible[n], values[n] = False, 0.0 if status == _INFEASIBLE else np.nan
                 continue
             solution, values[n] = highs.getSolution(), highs.getObjectiveValue()
+            if self._width < program.width and max(solution.col_value[self._width :]) > _NO_VIOLATION:
+                feasible[n], values[n] = False, np.nan
+                continue
             row_duals[n], column_duals[n] = solution.row_dual, solution.col_dual
             if decisions is not None:
-                decisions[n] = solution.col_value
+                decisions[n] = solution.col_value[: self._width]
         weights = self._bounds.weights(column_duals, sources)
         weights[:, self._rows], weights[:, -1] = -row_duals, 1.0
         return Replies(feasible, values + shifts[:, -1], weights, decisions)

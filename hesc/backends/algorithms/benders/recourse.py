@@ -1,49 +1,49 @@
-"""Optimality and feasibility cuts from a recourse, one for each sample."""
+"""Optimality and feasibility cuts from the relaxation of a recourse, one for each sample."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
-from hesc.backends.algorithms.benders.cuts import Finding, is_violated, tangents
-from hesc.backends.algorithms.subproblem import Replies, Subproblem
+from hesc.backends.algorithms.benders.cuts import Finding, tangents
+from hesc.backends.algorithms.benders.shard import Planes, Shard
+from hesc.backends.algorithms.subproblem import Replies
+from hesc.backends.settings import Clock
+from hesc.backends.workers import Crew, LocalCrew, gather
 from hesc.compiler.arrays import Affine, Floats
 from hesc.compiler.staged import Recourse
 
-_NUMBERS_AT_ONCE = 100_000
-
 
 class RecourseOracle:
-    """Keeps a basis for each sample, since a sample changes less between rounds than from its neighbour."""
+    """`shares` has the host of each shard, and its samples."""
 
-    def __init__(self, recourse: Recourse) -> None:
-        self.recourse = recourse
-        self._subproblem = Subproblem(recourse.template)
-        count, size = len(recourse.points), max(1, _NUMBERS_AT_ONCE // recourse.template.links.height)
-        self._batches = [slice(start, start + size) for start in range(0, count, size)]
-        self._bases: list[list[Any]] = [[None] * len(recourse.points[batch]) for batch in self._batches]
-
-    def replies(self, design: Floats, keep: bool = False) -> Iterator[tuple[Floats, Replies]]:
-        """The samples' points and replies, a batch at a time."""
-        links = self.recourse.template.links.given(design)
-        for batch, bases in zip(self._batches, self._bases, strict=True):
-            points = self.recourse.points[batch]
-            yield points, self._subproblem.solve(np.ascontiguousarray((links @ points.T).T), bases, keep)
-
-    def examine(self, trial: Floats) -> Finding:
-        recourse = self.recourse
-        design, links = trial[recourse.design], recourse.template.links
-        parts = [
-            (r.feasible, r.values, links.slopes(r.weights, p, len(design))) for p, r in self.replies(design)
+    def __init__(self, recourse: Recourse, crew: Crew | None = None) -> None:
+        self.recourse, crew = recourse, crew or LocalCrew()
+        count = len(recourse.points)
+        self.shares = [
+            (crew.host(Shard(recourse.template, recourse.points[samples[0] : samples[-1] + 1])), samples)
+            for samples in np.array_split(np.arange(count), min(crew.size, count))
         ]
-        feasible, values, slopes = map(np.concatenate, zip(*parts, strict=True))
-        cuts, wanted = -tangents(values, slopes, recourse.design, design), ~feasible
-        columns, fixed = recourse.design, design
-        if recourse.values is not None:
-            estimates = Affine.of_columns((), recourse.values) * (recourse.sign * feasible)
-            cuts += estimates
-            wanted |= is_violated(values - estimates.at(trial), values)
-            columns, fixed = np.append(columns, recourse.values), np.append(design, recourse.sign * values)
-        return Finding(cuts.take(np.flatnonzero(wanted), ()), columns, fixed if feasible.all() else None)
+
+    def start(self, trial: Floats, clock: Clock) -> Callable[[], Finding]:
+        """Set the workers going, and return a function that waits for their finding."""
+        design = trial[self.recourse.design]
+        started = [host.start(Shard.planes, clock, design) for host, _ in self.shares]
+        return lambda: self._finding(gather(started), design)
+
+    def operate(self, design: Floats) -> Replies:
+        """Every sample's operation at a design."""
+        started = [host.start(Shard.operate, Clock(), design) for host, _ in self.shares]
+        fields = [(r.feasible, r.values, r.weights, r.decisions) for part in gather(started) for r in part]
+        return Replies(*map(np.concatenate, zip(*fields, strict=True)))
+
+    def _finding(self, parts: list[Planes], design: Floats) -> Finding:
+        recourse, fields = self.recourse, [(part.feasible, part.values, part.slopes) for part in parts]
+        feasible, values, slopes = map(np.concatenate, zip(*fields, strict=True))
+        cuts = -tangents(values, slopes, recourse.design, design)
+        if recourse.values is None:
+            cuts = cuts.take(np.flatnonzero(~feasible), ())
+        else:
+            cuts += Affine.of_columns((), recourse.values) * (recourse.sign * feasible)
+        return Finding.of_recourse(recourse, cuts, design, np.where(feasible, values, np.inf))
