@@ -36,11 +36,11 @@ def tell(line: str) -> None:
 def show(
     call: Call, name: str, document: "Document", view: "View", solved: bool, complete: bool = True
 ) -> None:
+    if not complete:
+        view.notes.append("The study was interrupted, and this is what it had finished.")
     print(document.to_json() if call.as_json else _text(view, document.to_dict()["assumptions"]))
     if call.out is not None:
         _write(call.out, name, document, view)
-    if not complete:
-        tell("interrupted: this is what was finished")
     if not (solved and complete):
         raise typer.Exit(1 if complete else _INTERRUPTED)
 
@@ -48,7 +48,8 @@ def show(
 def _write(folder: Path, name: str, document: "Document", view: "View") -> None:
     from hesc.studies.output import Curve, write_study
 
-    write_study(folder, name, document.to_dict(), view.tables, [Curve(*chart) for chart in view.charts])
+    charts = [Curve(*chart) for chart in view.charts]
+    write_study(folder, name, document.to_dict(), view.tables, charts, view.shown, view.notes)
 
 
 def _text(view: "View", assumptions: Sequence[str]) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 
 from hesc.files import write_text
 from hesc.studies.report.charts import Curve, curve_chart
-from hesc.studies.report.markup import cards, page, table, tag
+from hesc.studies.report.markup import Markup, folded, page, table, tag
 from hesc.studies.report.result_page import result_page
 from hesc.studies.report.spreadsheet import header_of, record_lines, write_csv
 from hesc.studies.report.tables import result_tables
@@ -48,21 +48,26 @@ def write_study(
     document: Mapping[str, Any],
     tables: Mapping[str, Sequence[Mapping[str, Any]]],
     charts: Sequence[Curve] = (),
+    summaries: Mapping[str, Sequence[Mapping[str, Any]]] | None = None,
+    notes: Sequence[str] = (),
 ) -> None:
-    """Write NAME.json, a CSV file for each table, and report.html."""
+    """Write NAME.json, a CSV file for each table, and report.html, which opens with notes and summaries."""
     folder, plain = Path(folder), _plain(document)
     write_text(folder / f"{name}.json", json.dumps(plain, ensure_ascii=False, allow_nan=False) + "\n")
-    sections = [("Charts", [curve_chart(chart) for chart in charts])]
+    sections = [(heading, _records_table(records)) for heading, records in (summaries or {}).items()]
+    sections.append(("Charts", [curve_chart(chart) for chart in charts]))
+    files = []
     for heading, records in tables.items():
         write_csv(folder / f"{heading}.csv", record_lines(records))
-        header = header_of(records)
-        rows = [[record.get(key) for key in header] for record in records]
-        sections.append((heading.replace("_", " ").capitalize(), [table(header, rows)] if rows else []))
-    facts = [
-        (k.replace("_", " "), v) for k, v in plain.items() if k != "format" and not isinstance(v, list | dict)
-    ]
+        files += [folded(f"{heading}.csv", _records_table(records))] if records else []
     caveats = [tag("p", f"Assumed, not proven: {a}", class_="warning") for a in plain.get("assumptions", ())]
-    write_text(folder / "report.html", page(f"hesc {name}", [cards(facts), *caveats], sections))
+    lead = [*(tag("p", each) for each in notes), *caveats]
+    write_text(folder / "report.html", page(f"hesc {name}", lead, [*sections, ("Files", files)]))
+
+
+def _records_table(records: Sequence[Mapping[str, Any]]) -> list[Markup]:
+    header = header_of(records)
+    return [table(header, [[record.get(key) for key in header] for record in records])] if records else []
 
 
 def _plain(value: Any) -> Any:
