@@ -41,7 +41,8 @@ def run() -> str:
     return (
         "## Fronts\n\n"
         "`pareto` against the label `risk`, as a multiple of one solve; both are timed in one process, from "
-        f"reading the model to the checked answer. The miss is against separate solves at {COUNT} random limits.\n\n"
+        "reading the model to the checked answer. "
+        f"The miss is against separate solves at {COUNT} random limits.\n\n"
         + table(header, [row(*case) for case in CASES.items()])
     )
 

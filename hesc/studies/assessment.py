@@ -67,7 +67,7 @@ class Assessment:
     def _operability(self, samples: Samples) -> dict[str, Any]:
         problem, risks = self._problem, [e.risk for e in self.estimates.values() if e.samples is samples]
         values = [problem.levels[level].value for risk in risks for level in levels_of(problem, risk)]
-        failed = np.isnan(self._solution.runs[samples][:, np.array(values, np.int64)]).any(axis=1)
+        failed = np.isnan(self._solution.runs[samples][:, np.array(values, np.int64)]).sum(axis=1) > 0
         return {"count": len(samples), "inoperable": int(failed.sum()), **self._share(failed, samples)}
 
     def _risk(self, column: int) -> dict[str, Any]:
@@ -161,7 +161,7 @@ class Assessment:
         """The samples that would break a limit if they were sure to come."""
         certain = {column: e.if_certain() for column, e in self.estimates.items() if e.samples is samples}
         points = self._put(self._solution.runs[samples].copy(), {**self._values, **certain})
-        broken = Points(self._problem, points, self._units).excess(excess).any(axis=1)
+        broken = Points(self._problem, points, self._units).excess(excess).sum(axis=1) > 0
         return self._share(broken, samples)
 
     def _share(self, happens: Bools, samples: Samples) -> dict[str, Any]:

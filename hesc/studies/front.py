@@ -80,7 +80,7 @@ def pareto(
     with stopping_on_interrupt(tracer.solver.settings.clock):
         known = tracer.trace() if tracer.refines else tracer.step(points or _STEPS)
     error, sign = tracer.error(), model.problem.levels[UPPER].sign
-    pieces = [_piece(*pair, sign) for pair in pairwise(known)] if tracer.solver.convex else []
+    pieces = [_piece(*pair, sign) for pair in pairwise(corners(known))] if tracer.solver.convex else []
     results = tracer.results
     return Front(
         against,
@@ -124,7 +124,7 @@ class _Tracer:
         while len(self.results) < _MOST_SOLVES and (limit := self._least_certain()) is not None:
             if not self._visit(limit):
                 break
-        return corners(self._known) if self._known else []
+        return corners(self._known)
 
     def error(self) -> float | None:
         """The most by which the chords can miss the front, if that is proven."""

@@ -49,7 +49,7 @@ def openings(known: Sequence[Known]) -> list[Opening]:
 
 def corners(known: Sequence[Known]) -> list[Known]:
     """The ends, and the points at which the slope changes."""
-    noise = NOISE * max(abs(each.value) for each in known)
+    noise = NOISE * max((abs(each.value) for each in known), default=0.0)
     kept: list[Known] = []
     for point in known:
         while len(kept) > 1 and kept[-1].value >= _chord(kept[-2], point).at(kept[-1].limit) - noise:

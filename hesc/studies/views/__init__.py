@@ -20,7 +20,7 @@ MOST_SHOWN = 8
 
 @dataclass(frozen=True)
 class View:
-    """`shown` and `notes` are for the terminal, `tables` and `charts` for `--out`."""
+    """`shown` and `notes` are for a reader. `--out` adds `tables` and `charts`."""
 
     shown: dict[str, list[Record]]
     notes: list[str]
@@ -65,7 +65,7 @@ def telling(designs: Sequence[Record], most: int = MOST_SHOWN) -> tuple[list[str
     if len(names) <= most:
         return names, []
     names.sort(key=lambda name: len({round(design[name], 6) for design in designs if name in design}) == 1)
-    return names[:most], [f"{len(names) - most:,} more decisions are in --json and --out."]
+    return names[:most], [f"{len(names) - most:,} more decisions are in the JSON and CSV output."]
 
 
 def with_interval(

@@ -77,7 +77,7 @@ def _notes(found: Evaluation, counts: Mapping[str, int]) -> list[str]:
                 "They break the limits and fail the probabilities; other figures leave them out."
             )
     if large := [name for name, count in counts.items() if count > MOST_SHOWN]:
-        notes.append(f"Large arrays are in --json and --out: {', '.join(large)}.")
+        notes.append(f"Large arrays are in the JSON and CSV output: {', '.join(large)}.")
     return [
         *notes,
         "The design keeps every limit." if found.acceptable else "The design is not acceptable here.",

@@ -55,5 +55,5 @@ def _claims(front: Front) -> list[str]:
     short = len(front.pieces) <= 6
     return [
         *notes,
-        f"objective = {front.closed_form}" if short else "The closed form is in --json and --out.",
+        f"objective = {front.closed_form}" if short else "The closed form is in the JSON output.",
     ]
