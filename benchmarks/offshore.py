@@ -56,12 +56,12 @@ def evolution(jury: Jury, space: Space, seed: int) -> None:
 
 def searched(model: Model, optimiser: Callable[[Jury, Space, int], None]) -> list[Run]:
     solver = Solver(model.problem, "search", "auto", Settings())
-    space, unit = space_of(model.problem, solver.plan.staged), solver.scaling.objectives[UPPER]
+    space, unit = space_of(solver.scaling.problem, solver.plan.staged), solver.scaling.objectives[UPPER]
     runs = []
     for seed in SEEDS:
         start, jury = time.process_time(), Jury(Landscape(solver.plan, space, "auto"), Settings())
         optimiser(jury, space, seed)
-        runs.append(Run(unit * jury.best, jury.solves, time.process_time() - start))
+        runs.append(Run(unit * jury.best.outcome.objective, jury.solves, time.process_time() - start))
     return runs
 
 
@@ -99,14 +99,15 @@ def run() -> str:
     header = ["Method", "Best", "Median", "Worst", "Bound", "Lower-level solves", "CPU seconds"]
     return f"""## Search against the exact method
 
-The yearly cost of `offshore_hydrogen`, in 10,000 yuan. Each search has {len(SEEDS)} seeds, {GENERATIONS} generations of
-{POPULATION}, and the same scoring and repair of candidates; solves and seconds are means. The exact method runs once,
-and solves relaxations as well as lower levels.
+The yearly cost of `offshore_hydrogen`, in 10,000 yuan. Each search has {len(SEEDS)} seeds,
+{GENERATIONS} generations of {POPULATION}, and the same scoring and repair of candidates; solves and seconds
+are means. The exact method runs once, and solves relaxations as well as lower levels.
 
 {table(header, rows)}
 
-A search's solve took {1000 * each_solve:.0f} ms. Scaled from that, the paper's budget of {PUBLISHED_SOLVES:,} solves would take
-{published:.0f} s, which is {published / proven.seconds:.0f} times the exact method's time."""
+A search's solve took {1000 * each_solve:.0f} ms. Scaled from that, the paper's budget of
+{PUBLISHED_SOLVES:,} solves would take {published:.0f} s, which is {published / proven.seconds:.0f} times the
+exact method's time."""
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """Write data/*.csv. Needs `pip install pvlib pypower`.
 
 The network is PYPOWER's `case30`, from MATPOWER, after Alsac and Stott (1974). The weather is NREL's typical
-year for Greensboro (TMY3, station 723170) as pvlib ships it, with the wind raised by half. The load is synthetic.
+year for Greensboro (TMY3, station 723170) as pvlib ships it, with the wind raised by half.
+The load is synthetic.
 """
 
 from pathlib import Path

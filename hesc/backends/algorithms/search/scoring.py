@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,8 +11,8 @@ from hesc.backends.algorithms.bilevel.replies import NoOptimum, OutOfTime
 from hesc.backends.algorithms.bilevel.search import Search, Unbounded
 from hesc.backends.algorithms.robust import solve_robust
 from hesc.backends.algorithms.search.space import Projection, Space
-from hesc.backends.highs import Session
-from hesc.backends.methods import METHODS, Found
+from hesc.backends.highs import Session, solve_program
+from hesc.backends.methods import Found
 from hesc.backends.settings import Settings, silent
 from hesc.compiler.arrays import Floats
 from hesc.compiler.passes.extensive import extensive_form
@@ -22,62 +21,49 @@ from hesc.compiler.planner import Plan, choose_method
 from hesc.compiler.program import Outcome
 
 
-@dataclass(frozen=True, eq=False)
-class Scored:
-    """A candidate after repair. `value` is infinite if it is not feasible."""
-
-    design: Floats
-    value: float
-
-
 class Landscape:
     """What all workers share, and none changes."""
 
     def __init__(self, plan: Plan, space: Space, worst_case: str) -> None:
-        self.plan, self.space, self.worst_case = plan, space, worst_case
+        self.plan, self.space = plan, space
+        # A safe value is enough for a method that proves nothing, and far quicker than an exact one.
+        self.worst_case = "lipschitz" if worst_case == "auto" else worst_case
         self.extensive = extensive_form(plan.staged)
         self.form = value_function_form(self.extensive.bilevel) if plan.followers else None
 
-    def solve_at(self, design: Floats, worst_case: str, settings: Settings) -> Found:
-        """Solve the whole model with the design held."""
-        plan, master = self.plan, self.plan.staged.master
-        held = replace(master, program=master.program.fixing(self.space.columns, design))
-        plan = replace(plan, staged=replace(plan.staged, master=held))
-        settings = replace(settings, progress=silent, workers=1, cluster=None)
-        if plan.staged.balls:
-            return solve_robust(plan, choose_method(plan, settings.solver)[0], worst_case, settings)
-        return METHODS["bilevel" if plan.followers else "extensive"](plan.staged, settings)
-
 
 class Scorer:
-    """One worker's solvers, kept warm from one candidate to the next."""
+    """One worker's solvers, kept warm from one candidate to the next, and the best that it has met."""
 
     def __init__(self, landscape: Landscape, settings: Settings) -> None:
-        self._landscape, self._settings = landscape, replace(settings, progress=silent)
-        self._columns = landscape.space.columns
+        self._landscape, self._columns = landscape, landscape.space.columns
+        self._settings = replace(settings, progress=silent, workers=1, cluster=None)
         self._onto_upper = Projection(landscape.plan.staged.master.program, landscape.space)
         self._values: dict[bytes, float] = {}
+        self.best = Found(Outcome("no_solution"), "search", ())
 
     @property
     def solves(self) -> int:
         """The designs for which the lower levels were solved."""
         return len(self._values)
 
-    def score(self, candidate: Floats) -> Scored:
+    def score(self, candidate: Floats) -> float:
         """Move the candidate within the upper level's constraints and, if that is not enough, within all."""
-        scored = Scored(self._landscape.space.design_at(candidate), np.inf)
-        repairs: tuple[Callable[[], Projection], ...] = (lambda: self._onto_upper, lambda: self._onto_all)
-        for repair in repairs:
-            if scored.value < np.inf or self._settings.clock.expired:
-                break
-            point = repair().nearest(scored.design, self._settings)
-            if point is None:
-                break
-            design = point[self._columns]
-            if design.tobytes() not in self._values:
-                self._values[design.tobytes()] = self._value(point)
-            scored = Scored(design, self._values[design.tobytes()])
-        return scored
+        design = self._landscape.space.design_at(candidate)
+        value = self._score_within(self._onto_upper, design)
+        if value < np.inf or self._settings.clock.expired:
+            return value
+        return self._score_within(self._onto_all, design)
+
+    def _score_within(self, allowed: Projection, design: Floats) -> float:
+        point = None if self._settings.clock.expired else allowed.nearest(design, self._settings)
+        if point is None:
+            return np.inf
+        key = point[self._columns].tobytes()
+        if key not in self._values:
+            found = self._solve(point)
+            self._values[key], self.best = value_of(found), min(self.best, found, key=value_of)
+        return self._values[key]
 
     @cached_property
     def _onto_all(self) -> Projection:
@@ -89,24 +75,35 @@ class Scorer:
         return Projection(replace(extensive.named.program, integer=integer), self._landscape.space)
 
     @cached_property
-    def _whole(self) -> Session:
-        return Session(self._landscape.extensive.named.program)
+    def _relaxed(self) -> Session:
+        return Session(self._landscape.extensive.named.program.relaxed())
 
-    def _value(self, point: Floats) -> float:
-        landscape, settings, design = self._landscape, self._settings, point[self._columns]
+    def _solve(self, point: Floats) -> Found:
+        landscape, design = self._landscape, point[self._columns]
         if landscape.plan.staged.balls:
-            # A safe value is enough to rank by, and far quicker than a proven one.
-            quick = "lipschitz" if landscape.worst_case == "auto" else landscape.worst_case
-            return _value_of(landscape.solve_at(design, quick, settings).outcome)
-        if landscape.form is not None:
-            return self._with_followers(landscape.form, point)
-        self._whole.set_bounds(self._columns, design, design)
-        outcome = self._whole.solve(settings.clock, settings.gap)
-        if outcome.status == "no_solution" and not settings.clock.expired:
-            outcome = landscape.solve_at(design, landscape.worst_case, settings).outcome
-        return _value_of(outcome)
+            return self._with_worst_cases(design)
+        form = landscape.form
+        outcome = self._merged(design) if form is None else self._with_followers(form, point)
+        starts = () if outcome.values is None else landscape.extensive.decisions(outcome.values)
+        return Found(outcome, "search", (), starts=starts)
 
-    def _with_followers(self, form: ValueFunctionForm, known: Floats) -> float:
+    def _with_worst_cases(self, design: Floats) -> Found:
+        plan, master = self._landscape.plan, self._landscape.plan.staged.master
+        held = replace(master, program=master.program.fixing(self._columns, design))
+        plan = replace(plan, staged=replace(plan.staged, master=held))
+        method, _ = choose_method(plan, self._settings.solver)
+        return solve_robust(plan, method, self._landscape.worst_case, self._settings)
+
+    def _merged(self, design: Floats) -> Outcome:
+        program = self._landscape.extensive.named.program.fixing(self._columns, design)
+        if not (program.integer & (program.lower < program.upper)).any():
+            self._relaxed.set_bounds(self._columns, design, design)
+            outcome = self._relaxed.solve(self._settings.clock)
+            if outcome.status in ("optimal", "infeasible"):
+                return outcome
+        return solve_program(program, self._settings)
+
+    def _with_followers(self, form: ValueFunctionForm, known: Floats) -> Outcome:
         """Each follower's optimum, and then the best of those optima for the upper level."""
         held = form.relaxation.fixing(self._columns, known[self._columns])
         search = Search(replace(form, relaxation=held), self._settings)
@@ -114,16 +111,16 @@ class Scorer:
         try:
             replies = search.replies(point)
             if replies is None:
-                return np.inf
+                return Outcome("no_solution")
             for part, reply in zip(form.parts, replies, strict=True):
                 point[part.columns] = reply.values
             search.complete(point)
         except Unbounded:
-            return -np.inf
+            return Outcome("unbounded")
         except (OutOfTime, NoOptimum):
             pass
-        return search.outcome().objective
+        return search.outcome()
 
 
-def _value_of(outcome: Outcome) -> float:
-    return -np.inf if outcome.status == "unbounded" else outcome.objective
+def value_of(found: Found) -> float:
+    return -np.inf if found.outcome.status == "unbounded" else found.outcome.objective
