@@ -120,7 +120,8 @@ def _blocks(moves: Moves, by_column: Matrix, near: Matrix) -> _Blocks:
 def _first_alike(blocks: _Blocks, place: Ints, sizes: Ints) -> Ints:
     """For each pair, the first whose LP has the same fingerprint, whatever the order of its rows."""
     probe = np.sqrt(2.0 + place)
-    rows = np.sin(7 * (blocks.matrix @ probe) + blocks.limit)
+    # Without a phase, the two opposite rows of an equation would cancel.
+    rows = np.sin(7 * (blocks.matrix @ probe) + blocks.limit + 0.7)
     columns = np.sin(probe * (1 + np.isinf(blocks.lower) + 2 * np.isinf(blocks.upper)))
     marks = np.bincount(blocks.pair_of_row, rows, len(sizes)) + np.bincount(
         blocks.pair_of_column, columns, len(sizes)
