@@ -31,12 +31,11 @@ def dispatch_at(sizes: dict[str, float]) -> Program:
     return hesc.parse(text, days=DAYS).single_level().program.program
 
 
-def _dispatch_seconds(sizes: dict[str, float]) -> float:
+def _dispatch_seconds(sizes: dict[str, float]) -> float | None:
+    """None where the sizes allow no dispatch, as when the tank is too small for the machines' least loads."""
     program = dispatch_at(sizes)
     seconds, outcome = timed(lambda: Session(program).solve(gap=GAP))
-    if outcome.values is None:
-        raise RuntimeError(f"no dispatch at {sizes}")
-    return seconds
+    return None if outcome.values is None else seconds
 
 
 def run() -> str:
@@ -45,9 +44,10 @@ def run() -> str:
         raise RuntimeError(f"the sizing ended as {result.status}")
     random = np.random.default_rng(0)
     designs = [{name: random.uniform(*ends) for name, ends in RANGES.items()} for _ in range(RANDOM_DESIGNS)]
+    feasible = [each for each in map(_dispatch_seconds, designs) if each is not None]
     dispatches = {
         "at the sizes found": _dispatch_seconds({name: result[name] for name in RANGES}),
-        f"median at {RANDOM_DESIGNS} random sizes": statistics.median(map(_dispatch_seconds, designs)),
+        f"median of {len(feasible)} feasible random sizes": statistics.median(feasible),
     }
     rows = [
         [name, f"{each:.2f}", f"{seconds:.2f}", f"{seconds / each:.1f}"] for name, each in dispatches.items()

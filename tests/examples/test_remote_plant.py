@@ -23,7 +23,7 @@ def test_meets_the_reference_with_no_assumption(reference, params, cost):
 
 
 def test_chooses_the_cheapest_line_on_the_shipped_days():
-    model = hesc.load(MODEL, last_day=20)
+    model = hesc.load(MODEL, last_day=20, radius=0)
     ratings, costs = [0.30, 0.45, 0.60], [5, 9, 12]
     forced = [
         model.with_params(option_rating=[rating] * 3, option_cost=[cost] * 3).solve().objective

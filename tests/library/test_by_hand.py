@@ -12,6 +12,12 @@ BACKED = "b = Bus(spill = true)\ng = Grid(b, 10)\n"
 
 CASES = {
     "bus sheds": ("b = Bus(shed_cost = 7)\nl = Load(b, [1, 3])", HALF_HOURS, 7 * 4 * 0.5),
+    "shedding makes no power to sell": (
+        "b = Bus(shed_cost = 1)\nx = Load(b, 2)\ny = Load(b, 3, 2)\n"
+        "e = ExportLine(b, price = 9, capacity = 9)",
+        HALF_HOURS,
+        2 * 1 + 3 * 2,
+    ),
     "bus pays to spill": (
         "b = Bus(spill = true, spill_cost = 2)\nl = Load(b, 1)\nt = Thermal(b, must_run = 1, capacity = 4)",
         HALF_HOURS,
@@ -260,7 +266,7 @@ def test_finance(formula, value):
     ("device", "message"),
     [
         ("Bus(spill_cost = 1)", "needs `spill = true`"),
-        ("Bus(shed_cost = [1, 2])", "one `shed_cost`"),
+        ("Bus(shed_cost = -1)", "cannot be negative"),
         ("Battery(b, efficiency = 95)", "at most 1"),
         ("Battery(b, c_rate = 1, duration = 2)", "not both"),
         ("Battery(b, min_level = 0.2, initial = 0.1)", "must lie between"),
