@@ -33,6 +33,7 @@ class Spec:
     kind: str
     origin: Origin
     actions: list[Term] = field(default_factory=list)
+    avoided: list[Term] = field(default_factory=list)
     observations: list[Term] = field(default_factory=list)
     shaping: list[Term] = field(default_factory=list)
     noise: dict[str, float] = field(default_factory=dict)
@@ -50,6 +51,7 @@ class Spec:
     cache_grid: float = 0.01
     training_gap: float = 0.01
     evaluation_gap: float = 0.001
+    incremental: bool = True
     relax: bool = False
     narrow: float | None = None
 
@@ -197,6 +199,7 @@ _KEYS = {
     "reward_scale": _Key(_setting(_positive)),
     "infeasible_penalty": _Key(_setting(_weight)),
     "level": _Key(_read_level, "dispatch"),
+    "avoid": _Key(lambda spec, entry, problem: spec.avoided.append(_term(entry)), "dispatch", named=True),
     "gap_penalty": _Key(_setting(_weight), "dispatch"),
     "violation_weight": _Key(_read_violation_weight, "sizing", named=None),
     "steps": _Key(_setting(_count), "sizing"),
@@ -206,6 +209,7 @@ _KEYS = {
     "cache_grid": _Key(_setting(_share), "sizing"),
     "training_gap": _Key(_setting(_share), "sizing"),
     "evaluation_gap": _Key(_setting(_share), "sizing"),
+    "incremental": _Key(_setting(_truth), "sizing"),
     "relax": _Key(_setting(_truth), "sizing"),
     "narrow": _Key(_setting(_positive), "sizing"),
 }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
@@ -48,7 +49,9 @@ class Day:
             layout.problem, joined([layout.observations.body, layout.shaping.body], ())
         )
         self._projections: dict[int, Projection] = {}
-        self.future = cache(lambda step: Future(self.horizon, step)) if nominal is None else nominal.future
+        self.future: Callable[[int], Future] = (
+            cache(lambda step: Future(self.horizon, step)) if nominal is None else nominal.future
+        )
         horizon = self.horizon
         paid = np.append(layout.timeline.written, BEFORE)[np.minimum(horizon.columns, layout.problem.width)]
         paid = np.where(horizon.settled, paid, horizon.steps)
@@ -77,7 +80,7 @@ class Day:
         evaluate_definitions(self._read, point[None])
 
     def ranges(self, series: Series, seen: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
-        """The least and greatest value of each series. `seen` bounds the problem's columns where rows do not."""
+        """The extremes of each series. `seen` bounds the problem's columns where the rows do not."""
         lower, upper = seen[0].copy(), seen[1].copy()
         for ends, implied in ((lower, self._lower), (upper, self._upper)):
             known = self.horizon.written & np.isfinite(implied)

@@ -84,7 +84,7 @@ class DispatchEnv(Environment):
         info = {"profit": profit, "shaping": shaping, "gap": gap, "violations": {}, "dead_end": False}
         info |= {"command": command, "executed": executed}
         if self.evaluation:
-            info["limited_by"] = projection.limits(point, command, values) if gap > 1e-6 else []
+            info["limited_by"] = projection.limits(values) if gap > 1e-4 else []
         self._running = self._step < self._layout.steps
         if not self._running:
             info["objective"] = -self._sign * self._profit

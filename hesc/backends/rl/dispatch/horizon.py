@@ -14,7 +14,7 @@ from hesc.backends.rl.dispatch.timeline import BEFORE, latest, with_helpers
 from hesc.backends.settings import Settings
 from hesc.backends.solving import Solver
 from hesc.compiler.analysis import evaluate_definitions
-from hesc.compiler.arrays import Bools, Floats, Ints, label
+from hesc.compiler.arrays import Affine, Bools, Floats, Ints, Matrix, label, widen
 from hesc.compiler.ir import NATURE, UPPER, Problem
 from hesc.compiler.parametric import Expansion
 from hesc.compiler.passes.linearise import linearise
@@ -97,6 +97,10 @@ class Horizon:
         """Where some of the problem's columns are in the program."""
         order = np.argsort(self.columns)
         return order[np.searchsorted(self.columns, columns, sorter=order)]
+
+    def over_columns(self, expression: Affine) -> Matrix:
+        """The coefficients of an expression of the problem, in the program's columns."""
+        return widen(expression.matrix, self._linear.width)[:, self.columns]
 
     def knowing(self, nature: Floats) -> Program:
         """The program with all random values known: perfect foresight."""

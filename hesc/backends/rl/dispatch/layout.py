@@ -12,7 +12,7 @@ from hesc.backends.rl.spec import Spec, Term
 from hesc.compiler.analysis import level_expressions, mentions
 from hesc.compiler.arrays import Affine, Axes, Bools, Ints, label, selection
 from hesc.compiler.builder import joined
-from hesc.compiler.ir import NATURE, UPPER, Problem, Variable
+from hesc.compiler.ir import NATURE, UPPER, Problem, Risk, Variable
 from hesc.dsl.diagnostics import error
 from hesc.limits import EPISODE_STEPS
 
@@ -50,6 +50,7 @@ class Layout:
         self.level = _level(problem, spec)
         self.timeline = Timeline(problem, self.time, self.level)
         self.actions = Series.of([self._action(term) for term in spec.actions])
+        self.avoided = Series.of([self._action(term) for term in spec.avoided])
         self.shaping = Series.of([self._shaping(term) for term in spec.shaping])
         self.declared = Series.of([self._observation(term) for term in spec.observations])
         self.observations = Series.of([*self._states(), *self._revealed(spec), self.declared])
@@ -98,7 +99,7 @@ class Layout:
         own = problem.has_role("decision") & (problem.owner == self.level)
         if not len(columns) or not (own[columns] & (self.timeline.written[columns] == now)).all():
             raise error(
-                f"the action `{term.name}` must be linear in decisions of one step",
+                f"`{term.name}` must be linear in decisions of one step",
                 term.origin,
                 "use a `var` that runs over `time`, or a sum such as `discharge - charge`",
             )
@@ -121,10 +122,10 @@ class Layout:
 
     def _operated(self) -> Bools:
         """The decisions, and whatever is defined from them."""
-        operated = self.problem.has_role("decision") & (self.timeline.known != BEFORE)
+        operated: Bools = self.problem.has_role("decision") & (self.timeline.known != BEFORE)
         for definition in self.problem.definitions:
-            for argument in definition.arguments if len(definition.target) else ():
-                if argument.size == len(definition.target):
+            if not isinstance(definition, Risk):
+                for argument in definition.arguments:
                     operated[definition.target] |= mentions(argument, operated)
         return operated
 

@@ -43,7 +43,7 @@ class LiveProgram:
         return np.array(solution.col_value), self._highs.getObjectiveValue(), slopes
 
     def refutation(self, inputs: Floats) -> Floats | None:
-        """After an infeasible solve: a cut that these inputs break, and `cut @ (x, 1) <= 0` for feasible x."""
+        """After an infeasible solve: a cut, `cut @ (x, 1) <= 0` for feasible x, that `inputs` break."""
         ray, program = self._session.dual_ray(), self.program
         if ray is None or not ray.any():
             return None
@@ -57,7 +57,8 @@ class LiveProgram:
         size = np.abs(slopes).max(initial=0.0) or 1.0
         if slopes @ inputs + least <= TOLERANCE * size:
             return None
-        return np.append(slopes, least) / size
+        cut: Floats = np.append(slopes, least) / size
+        return cut
 
 
 def _without_noise(values: Floats) -> Floats:

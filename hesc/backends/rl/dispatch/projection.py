@@ -11,12 +11,14 @@ from hesc.backends.highs import Session, solve_program
 from hesc.backends.rl.dispatch.future import Future
 from hesc.backends.rl.dispatch.horizon import Horizon
 from hesc.backends.rl.dispatch.switches import SwitchedProgram
-from hesc.compiler.arrays import Floats, Ints, selection, widen
+from hesc.compiler.arrays import Floats, Ints, selection
 from hesc.compiler.program import Program
 
 _DISTANCE_WEIGHT = 1e3
 """Against a cost whose whole range counts 1. Distance comes first, and cost settles the rest."""
+_AVOIDANCE_WEIGHT = 50 * _DISTANCE_WEIGHT
 _TIE_BREAK = 1e-6
+_PLAY = 1e-5
 
 
 class Projection:
@@ -26,7 +28,7 @@ class Projection:
     """
 
     def __init__(self, horizon: Horizon, future: Future, step: int, spans: Floats, widths: Floats) -> None:
-        self._horizon, self._future, self._cuts = horizon, future, 0
+        self._horizon, self._future, self._spans, self._cuts = horizon, future, spans, 0
         state = horizon.places(future.state)
         self._part = part = horizon.part(
             horizon.row_steps == step, (horizon.steps == step) & ~horizon.random, state
@@ -44,11 +46,11 @@ class Projection:
     def _with_distance(self, step: int, kept: Ints, spans: Floats) -> Program:
         horizon, program, count = self._horizon, self._part.program, len(spans)
         actions = horizon.layout.actions.at_step(step, horizon.layout.steps)
-        matrix = widen(actions.matrix, int(horizon.columns.max()) + 1 + actions.matrix.shape[1])[
-            :, horizon.columns
-        ]
+        matrix = horizon.over_columns(actions)
         side, one = -actions.constant - matrix @ np.nan_to_num(horizon.start), sparse.eye_array(count)
         cost = program.cost / (np.abs(program.cost) @ self._widths or 1.0)
+        avoided = horizon.over_columns(horizon.layout.avoided.at_step(step, horizon.layout.steps))[:, kept]
+        cost += _AVOIDANCE_WEIGHT / np.maximum(abs(avoided) @ self._widths, 1e-12) @ avoided
         # Ties are broken by fixed weights, so that no result depends on what was solved before.
         uneven = 1 + np.sqrt(np.arange(len(self._state) + count) + 2.0) % 1 / 100
         cost[self._state] += _TIE_BREAK * uneven[count:] / self._widths[self._state]
@@ -94,27 +96,30 @@ class Projection:
             np.append(now.integer, later.integer[:count]),
         )
 
-    def limits(self, point: Floats, command: Floats, values: Floats) -> list[str]:
-        """The constraints and bounds of this step that stand between the command and the action."""
-        program, height = self._solver.program, len(self._part.rows)
-        fixed = np.append(self._inputs, np.flatnonzero(program.integer))
-        outcome = Session(program.fixing(fixed, values[fixed]).relaxed()).solve()
-        if outcome.row_duals is None or outcome.column_duals is None or outcome.values is None:
+    def limits(self, values: Floats) -> list[str]:
+        """The constraints and bounds that stand between the command and the action, as their duals show."""
+        program, part, own = self._solver.program, self._part, len(self._part.own)
+        fixed, commands = (
+            np.append(self._inputs, np.flatnonzero(program.integer)),
+            self._inputs[len(part.given) :],
+        )
+        session = Session(program.fixing(fixed, values[fixed]).relaxed())
+        # With some play, a command that is met presses on nothing.
+        session.set_bounds(
+            commands, values[commands] - _PLAY * self._spans, values[commands] + _PLAY * self._spans
+        )
+        outcome = session.solve()
+        if outcome.row_duals is None or outcome.column_duals is None:
             return []
-        own, noticeable = len(self._part.own), _DISTANCE_WEIGHT / 100
-        reach = abs(program.matrix[:height, :own]) @ self._widths[:own]
-        loose = (program.row_lower < program.row_upper)[:height] | (
-            np.diff(program.matrix[:height, :own].indptr) == 1
-        )
-        rows = self._part.rows[(np.abs(outcome.row_duals[:height]) * reach > noticeable) & loose]
-        bounded = (np.abs(outcome.column_duals[:own]) * self._widths[:own] > noticeable) & ~program.integer[
-            :own
-        ]
-        names = self._horizon.row_names(rows, subscripts=False) + self._horizon.column_names(
-            self._part.own[bounded]
-        )
-        cut = self._cuts and (np.abs(outcome.row_duals[-self._cuts :]) > 1e-3).any()
-        if cut or outcome.objective < program.cost @ values[: program.width] - 1e-3:
+        matrix, widths, noticeable = part.program.matrix[:, :own], self._widths[:own], _DISTANCE_WEIGHT / 100
+        pressed = np.abs(outcome.row_duals[: len(part.rows)]) * (abs(matrix) @ widths) > noticeable
+        limiting = (part.program.row_lower < part.program.row_upper) | (np.diff(matrix.indptr) == 1)
+        bounded = (np.abs(outcome.column_duals[:own]) * widths > noticeable) & ~program.integer[:own]
+        names = self._horizon.row_names(part.rows[pressed & limiting], subscripts=False)
+        names += self._horizon.column_names(part.own[bounded])
+        cut = (np.abs(outcome.row_duals[program.height - self._cuts :]) > 1e-3).any()
+        nearer = program.cost @ values[: program.width] - outcome.objective
+        if cut or nearer > 2 * len(commands) * _PLAY * _DISTANCE_WEIGHT:
             names.append("later steps")
         return list(dict.fromkeys(names))
 

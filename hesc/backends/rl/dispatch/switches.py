@@ -49,7 +49,9 @@ class SwitchedProgram:
                     best, ceiling = values, objective - 10 * TOLERANCE
                 bounds[choice] = np.inf
                 if bounds.min() < ceiling:
-                    np.maximum(bounds, self._learn(slopes, objective - slopes @ given, inputs), out=bounds)
+                    np.maximum(
+                        bounds, self._learn(slopes, objective - float(slopes @ given), inputs), out=bounds
+                    )
             elif (refutation := self._live.refutation(given)) is not None:
                 # Scaled so that a violation beyond the tolerance passes any ceiling, and none binds below it.
                 cut = refutation * _INFEASIBLE

@@ -69,7 +69,8 @@ class Timeline:
     def _lags(self, body: Affine) -> Ints:
         entries = body.matrix.tocoo()
         lags = latest(body.matrix, self.known)[entries.row] - self.known[entries.col]
-        return np.column_stack([entries.col, lags])[(lags > 0) & (self.known[entries.col] != BEFORE)]
+        pairs: Ints = np.column_stack([entries.col, lags])[(lags > 0) & (self.known[entries.col] != BEFORE)]
+        return pairs
 
 
 def with_helpers(matrix: Matrix, steps: Ints, helpers: Bools) -> Ints:

@@ -98,7 +98,8 @@ def read_policy(path: Path) -> Policy:
         preset = Preset(**contents["preset"])
         network = ActorCritic(len(contents["observations"]), len(contents["actions"]), preset)
         network.load_state_dict(contents["network"])
-        return Policy(**contents | {"preset": preset, "network": network})
+        contents.update(preset=preset, network=network)
+        return Policy(**contents)
     except (KeyError, TypeError, RuntimeError):
         raise damaged from None
 

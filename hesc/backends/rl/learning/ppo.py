@@ -31,7 +31,7 @@ class ActorCritic(nn.Module):
     def __init__(self, observations: int, actions: int, preset: Preset) -> None:
         super().__init__()
         self.actor = _network(observations, actions, preset, last_gain=0.01)
-        self.critic = _network(observations, 1, preset, last_gain=1.0)
+        self.critic = _network(observations, 1, preset, last_gain=0.1)
         self.log_std = nn.Parameter(torch.full((actions,), preset.first_log_std))
 
     @torch.inference_mode()
@@ -61,7 +61,7 @@ def _network(inputs: int, outputs: int, preset: Preset, last_gain: float) -> nn.
 def advantages(rewards: Floats, values: Floats, terminated: bool, discount: float, trace: float) -> Floats:
     """Generalised advantage estimates. `values` ends with that of the last observation."""
     following = np.append(values[1:-1], 0.0 if terminated else values[-1])
-    estimates = rewards + discount * following - values[:-1]
+    estimates: Floats = rewards + discount * following - values[:-1]
     for step in reversed(range(len(estimates) - 1)):
         estimates[step] += discount * trace * estimates[step + 1]
     return estimates

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,7 +22,7 @@ from hesc.dsl.diagnostics import error
 
 _REWARD_UNIT = 0.05
 """The share of a typical objective that is worth one unit of reward."""
-_STATISTICS = {"mean": np.mean, "peak": np.max, "spread": np.std}
+_STATISTICS: dict[str, Callable[..., Any]] = {"mean": np.mean, "peak": np.max, "spread": np.std}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +31,13 @@ class Trial:
 
     place: Floats
     worth: Worth | None
-    reward: float
+    score: float
 
     @property
     def rank(self) -> tuple[bool, float]:
         """A design that keeps all constraints beats any that does not."""
         kept = self.worth is not None and not any(self.worth.violations.values())
-        return kept, -self.worth.cost if self.worth is not None and kept else self.reward
+        return kept, -self.worth.cost if self.worth is not None and kept else self.score
 
 
 class SizingEnv(Environment):
@@ -112,7 +114,8 @@ class SizingEnv(Environment):
             self._best, self._stalled = self._now, 0
         # The search could go on, so its end is a truncation: stopping early must not look like a saving.
         self._running = self._step < spec.steps and self._stalled < spec.patience
-        return self._observe(), self._now.reward, False, not self._running, self._info()
+        reward = self._now.score - (self._last.score if spec.incremental else 0.0)
+        return self._observe(), reward, False, not self._running, self._info()
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
@@ -132,7 +135,7 @@ class SizingEnv(Environment):
         return None if answer.solution is None else problem.levels[UPPER].sign * answer.objective
 
     def _design(self, place: Floats) -> Floats:
-        design = self._low + place * (self._high - self._low)
+        design: Floats = self._low + place * (self._high - self._low)
         return np.where(self._problem.integer[self._sizes.columns], np.round(design), design)
 
     def _try(self, place: Floats) -> Trial:
@@ -142,19 +145,19 @@ class SizingEnv(Environment):
         key = (np.where(self._problem.integer[self._sizes.columns], design, cell) + 0.0).tobytes()
         if key not in self._cache:
             worth, self._solves = self._designs.worth(design, self._draws), self._solves + 1
-            reward = -spec.infeasible_penalty
+            score = -spec.infeasible_penalty
             if worth is not None:
                 gain = self._typical[0] - worth.cost + worth.terms[self._shaped :].sum()
                 penalty = self._weights @ np.square(list(worth.violations.values()))
-                reward = max(float(gain / self._scale - penalty), reward)
-            self._cache[key] = Trial(place, worth, reward)
+                score = max(float(gain / self._scale - penalty), score)
+            self._cache[key] = Trial(place, worth, score)
         return self._cache[key]
 
     def _outcome(self, trial: Trial) -> Floats:
         if trial.worth is None:
             return np.full(1 + len(self._limits), 10.0)
         cost = (trial.worth.cost - self._typical[0]) / (_REWARD_UNIT * abs(self._typical[0]) or 1.0)
-        return np.append(cost, 5 * np.array(list(trial.worth.violations.values())))
+        return np.array([cost, *(5 * share for share in trial.worth.violations.values())])
 
     def _observe(self) -> Vector:
         spec, now, typical = self._spec, self._outcome(self._now), self._typical[1:]

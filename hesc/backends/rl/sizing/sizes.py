@@ -37,7 +37,7 @@ def sizes_of(problem: Problem, spec: Spec) -> Sizes:
     if not len(columns):
         hint = 'leave a size free, or write an agent block with `kind = "dispatch"`'
         raise error("the model has no size for an agent to move", spec.origin, hint)
-    return Sizes(tuple(map(problem.name_of, columns)), columns)
+    return Sizes(tuple(map(problem.name_of, columns.tolist())), columns)
 
 
 def _columns(action: Term, free: Bools) -> Ints:
