@@ -14,7 +14,7 @@ from hesc.errors import HescError
 
 T = TypeVar("T")
 
-_CONNECT_SECONDS = 10.0
+_CONNECT_SECONDS, _WAIT_SECONDS = 10.0, 30.0
 _POLL_SECONDS = 0.5
 _MOST_MOVES = 5
 _clients: dict[str, Any] = {}
@@ -141,7 +141,7 @@ def _require_workers(client: Any, address: str) -> None:
     from importlib.metadata import version
 
     try:
-        client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+        client.wait_for_workers(1, timeout=_WAIT_SECONDS)
     except TimeoutError:
         raise HescError(
             f"error: the Dask scheduler at `{address}` has no workers\n"

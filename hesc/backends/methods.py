@@ -6,11 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from hesc.backends.algorithms.benders import Benders
-from hesc.backends.algorithms.benders.recourse import RecourseOracle
+from hesc.backends.algorithms.benders.joined import Joined, original_values
+from hesc.backends.algorithms.benders.recourse import Operator
 from hesc.backends.settings import Settings
 from hesc.backends.solution import WorstCase
 from hesc.backends.solvers import solve_with
 from hesc.compiler.arrays import Floats
+from hesc.compiler.passes.blocks import Split, split_blocks
 from hesc.compiler.passes.extensive import extensive_form
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.program import Outcome
@@ -31,7 +33,7 @@ class Found:
     steps: tuple[Step, ...]
     assumptions: tuple[str, ...] = ()
     starts: Sequence[Floats | None] = ()
-    oracles: Sequence[RecourseOracle] = ()
+    oracles: Sequence[Operator | None] = ()
     risks: Mapping[int, float] = field(default_factory=dict)
     worst_cases: tuple[WorstCase, ...] = ()
     loose_risks: frozenset[int] = frozenset()
@@ -46,19 +48,28 @@ def solve_extensive(staged: Staged, settings: Settings) -> Found:
 
 def solve_benders(staged: Staged, settings: Settings) -> Found:
     """Decompose. Where cuts run out before the gap closes, as for an unbounded model, solve it whole."""
-    benders = Benders(staged, settings)
-    outcome = benders.run()
-    starts = [benders.trials.operations.get(oracle) for oracle in benders.recourses]
-    found = Found(outcome, "benders", (benders.step,), starts=starts, oracles=benders.recourses)
+    found = _decomposed(split_blocks(staged), settings)
     if found.outcome.status not in ("feasible", "no_solution") or settings.clock.expired:
         return found
     whole = solve_extensive(staged, settings)
     if whole.outcome.status != "unbounded" and whole.outcome.objective > found.outcome.objective:
         return found
-    stalled = replace(
-        benders.step, effect="relaxed", detail=f"no cut was left after {benders.trials.rounds:,} rounds"
-    )
-    return replace(whole, steps=(stalled, *whole.steps))
+    stalled = replace(found.steps[-1], effect="relaxed", detail=f"stalled at {found.steps[-1].detail}")
+    outcome = replace(whole.outcome, bound=max(whole.outcome.bound, found.outcome.bound))
+    return replace(whole, outcome=outcome, steps=(stalled, *whole.steps))
+
+
+def _decomposed(split: Split, settings: Settings) -> Found:
+    benders = Benders(split.staged, settings)
+    outcome, trials = benders.run(), benders.trials
+    steps = (*split.steps, benders.step)
+    if outcome.values is None:
+        return Found(outcome, "benders", steps)
+    oracles = [whole and Joined(whole, trials) for whole in split.wholes]
+    starts = [each.decisions(outcome.values) if each and each.has_integers else None for each in oracles]
+    duals = outcome.row_duals if split.carved is None else None
+    outcome = replace(outcome, values=original_values(split, trials, outcome.values), row_duals=duals)
+    return Found(outcome, "benders", steps, starts=starts, oracles=oracles)
 
 
 def _bilevel(method: str) -> Callable[[Staged, Settings], Found]:

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hesc.backends.algorithms.benders.recourse import RecourseOracle
+from hesc.backends.algorithms.benders.recourse import Operator, RecourseOracle
 from hesc.backends.check import Evidence
 from hesc.backends.highs import solve_program
 from hesc.backends.methods import Found
@@ -40,7 +40,7 @@ class _Run:
     design: Floats
     settings: Settings
     start: Floats | None = None
-    oracle: RecourseOracle | None = None
+    oracle: Operator | None = None
 
     @cached_property
     def optima(self) -> _Optima:

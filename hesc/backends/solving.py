@@ -13,8 +13,10 @@ from hesc.backends.methods import METHODS, Found
 from hesc.backends.operation import Operation
 from hesc.backends.reported_risks import with_reported_risks
 from hesc.backends.settings import Settings, silent
+from hesc.backends.unscaling import noting_units
 from hesc.compiler.arrays import Bools, extent
 from hesc.compiler.ir import UPPER, Problem
+from hesc.compiler.passes.blocks import split_blocks
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.passes.scale import scale
 from hesc.compiler.passes.select_exclusive import violated_exclusive
@@ -44,7 +46,8 @@ class Solver:
         """Solve, giving binaries to the exclusive pairs that a solution violates, until it violates none."""
         bound = -np.inf
         for attempt in range(_LAZY_ROUNDS + 1):
-            found = self._run()
+            with noting_units(self.scaling):
+                found = self._run()
             answer = conclude(self.scaling, self.plan, found, self.settings, bound)
             if self._kept is None or answer.solution is not None or found.outcome.bound == np.inf:
                 break
@@ -99,7 +102,7 @@ def resolve_method(plan: Plan, method: str, solver: str) -> str:
             f"error: `{solver}` can solve only a model that has a single-level form, as a whole\n"
             "  help: leave out `--solver`, or write the model out with `hesc compile --target milp`"
         )
-    if method == "benders" and not plan.staged.separable:
+    if method == "benders" and not (plan.staged.separable or split_blocks(plan.staged).staged.separable):
         raise HescError(
             f"error: Benders decomposition does not fit this model, because {reason}\n"
             "  help: leave out `--method`, or let the upper level use `value(...)` alone"

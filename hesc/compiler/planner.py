@@ -9,6 +9,7 @@ import numpy as np
 
 from hesc.compiler.arrays import Bools, Floats
 from hesc.compiler.ir import Problem
+from hesc.compiler.passes.blocks import split_blocks
 from hesc.compiler.passes.chance_by_cvar import chance_by_cvar
 from hesc.compiler.passes.linearise import linearise
 from hesc.compiler.passes.merge_levels import Merge, merge_levels
@@ -30,6 +31,8 @@ _REWRITES: dict[str, Callable[[Problem, Solve], Rewrite]] = {
 }
 PASSES = ("elaborate", *_REWRITES)
 _FEWEST_SUBPROBLEMS = 3
+_FEWEST_NONZEROS_TO_SPLIT, _FEWEST_BLOCKS, _MOST_LINKING = 80_000, 8, 50
+_MOST_INTEGERS_AT_ONCE = 5_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,13 +95,29 @@ def choose_method(plan: Plan, solver: str) -> tuple[str, str]:
     staged = plan.staged
     if plan.followers:
         return "bilevel", "; ".join(dict.fromkeys(plan.followers.values()))
-    count = sum(len(recourse.points) for recourse in staged.recourses)
     if solver != "highs":
         return "extensive", f"`{solver}` takes the model whole"
+    if _subproblems(staged) < _FEWEST_SUBPROBLEMS or not staged.separable:
+        staged = _in_blocks(staged)
     if not staged.separable:
         return "extensive", "the upper level reads lower-level decisions"
-    if any(recourse.template.program.integer.any() for recourse in staged.recourses):
+    integers = sum(len(each.points) * each.template.program.integer.sum() for each in staged.recourses)
+    if integers and (integers < _MOST_INTEGERS_AT_ONCE or staged.balls):
         return "extensive", "the operating problems have integer decisions"
-    if count < _FEWEST_SUBPROBLEMS:
+    if (count := _subproblems(staged)) < _FEWEST_SUBPROBLEMS:
         return "extensive", "there are too few operating problems to gain by splitting"
     return "benders", f"{count:,} operating problems are independent once the design is fixed"
+
+
+def _subproblems(staged: Staged) -> int:
+    return sum(len(recourse.points) for recourse in staged.recourses)
+
+
+def _in_blocks(staged: Staged) -> Staged:
+    """Blocks pay where the matrix is large, they are many, and few decisions link them."""
+    templates = sum(len(each.points) * each.template.program.matrix.nnz for each in staged.recourses)
+    if staged.balls or templates + staged.master.program.matrix.nnz < _FEWEST_NONZEROS_TO_SPLIT:
+        return staged
+    split = split_blocks(staged).staged
+    linking = {column for each in split.recourses for column in each.design.tolist()}
+    return split if _subproblems(split) >= _FEWEST_BLOCKS and len(linking) <= _MOST_LINKING else staged

@@ -52,7 +52,7 @@ class LimitSolver:
         if self.precise:
             # The points take a small part of the gap, and leave the rest to the lines between them.
             self.settings = replace(self.settings, gap=options.gap / 100)
-        decomposed = method == "benders" and not whole_operation
+        decomposed = method == "benders" and plan.staged.separable and not whole_operation
         if self.settings.solver == "highs" and (decomposed or (method == "extensive" and linear)):
             self._warm = _Warm(solver, method, options.worst_case, self.settings)
 

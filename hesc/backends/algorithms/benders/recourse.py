@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
@@ -13,6 +14,11 @@ from hesc.backends.settings import Clock
 from hesc.backends.workers import Crew, LocalCrew, gather
 from hesc.compiler.arrays import Affine, Floats
 from hesc.compiler.staged import Recourse
+
+
+class Operator(Protocol):
+    def operate(self, design: Floats) -> Replies:
+        """Every sample's operation at a design, with any integers relaxed."""
 
 
 class RecourseOracle:
@@ -33,7 +39,6 @@ class RecourseOracle:
         return lambda: self._finding(gather(started), design)
 
     def operate(self, design: Floats) -> Replies:
-        """Every sample's operation at a design."""
         started = [host.start(Shard.operate, Clock(), design) for host, _ in self.shares]
         fields = [(r.feasible, r.values, r.weights, r.decisions) for part in gather(started) for r in part]
         return Replies(*map(np.concatenate, zip(*fields, strict=True)))
