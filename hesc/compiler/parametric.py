@@ -32,13 +32,14 @@ class Places:
 class Parametric:
     """Entry e, at `rows[e]` and `columns[e]`, is `coefficients[e] @ point`. Entries are sorted by row.
 
-    The constant of row i is `constants[i] @ point`.
+    The constant of row i is `constants[i] @ point`. The first `steady` columns keep their entries along a direction.
     """
 
     rows: Ints
     columns: Ints
     coefficients: Matrix
     constants: Matrix
+    steady: int = 0
 
     @property
     def height(self) -> int:
@@ -52,7 +53,9 @@ class Parametric:
         return varying
 
     def entries(self, kept: Bools | Ints) -> Parametric:
-        return Parametric(self.rows[kept], self.columns[kept], self.coefficients[kept], self.constants)
+        return replace(
+            self, rows=self.rows[kept], columns=self.columns[kept], coefficients=self.coefficients[kept]
+        )
 
     def take(self, rows: Ints) -> Parametric:
         """Some rows, given in rising order."""
@@ -70,6 +73,7 @@ class Parametric:
             np.concatenate([fixed.col, self.columns + matrix.shape[1]]),
             stack([coefficients, self.coefficients], last + 1),
             self.constants,
+            matrix.shape[1],
         )
         return both.entries(np.argsort(both.rows, kind="stable"))
 
@@ -93,7 +97,8 @@ class Parametric:
         random = np.flatnonzero(np.diff(self.coefficients[:, :-1].indptr))
         data[:, random] = (self.coefficients[random] @ points.T).T
         if (points[:, -1] == 0).any():
-            data[:] = (self.coefficients @ points.T).T
+            linking = np.flatnonzero(self.columns >= self.steady)
+            data[:, linking] = (self.coefficients[linking] @ points.T).T
         copies = np.arange(count, dtype=index)[:, None]
         first, stride = places.first[self.columns].astype(index), places.stride[self.columns].astype(index)
         starts = np.searchsorted(self.rows, np.arange(self.height)).astype(index) + copies * index(size)

@@ -36,8 +36,9 @@ def test_written_forms_solve_to_their_values(reference, worst_case, expected):
     assert solve_program(flat.program.program).objective == pytest.approx(expected)
 
 
-def test_an_open_support_costs_the_radius_times_the_slope():
-    result = shop("minimize 1.2 * order + expectation(value(shop), U)", support="0..inf").solve()
+@pytest.mark.parametrize("method", ["extensive", "benders"])
+def test_an_open_support_costs_the_radius_times_the_slope(method):
+    result = shop("minimize 1.2 * order + expectation(value(shop), U)", support="0..inf").solve(method=method)
     assert (result.status, result.assumptions) == ("optimal", [])
     assert result.objective == pytest.approx(1.2 * 4 + 3 * 2 / 3 + 3 * 0.5)
 
@@ -112,14 +113,15 @@ def test_feasibility_with_any_probability_on_a_box_is_feasibility_everywhere():
     assert (result.status, result.objective) == ("optimal", pytest.approx(7))
 
 
-def test_a_size_of_either_sign_may_multiply_a_random_variable():
-    model = hesc.parse("""
-        random price in -9..9
+@pytest.mark.parametrize("support", ["-9..9", "-inf..inf"])
+def test_a_size_of_either_sign_may_multiply_a_random_variable(support):
+    model = hesc.parse(f"""
+        random price in {support}
         uncertainty U = wasserstein(samples(price = [-3, -1]), 0.5)
-        upper {
+        upper {{
           var position in -2..2
           maximize expectation(price * position, U)
-        }
+        }}
     """)
     for worst_case in ("auto", "lipschitz"):
         assert model.solve(worst_case=worst_case).objective == pytest.approx(2 * (2 - 0.5))
