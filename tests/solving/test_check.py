@@ -103,3 +103,16 @@ def test_a_rejected_point_is_never_reported(monkeypatch):
     result = hesc.parse("upper {\n var x\n floor: x >= 1\n minimize x\n}").solve()
     assert (result.status, result.objective, result.variables) == ("no_solution", None, {})
     assert "`floor`" in result.steps[-1]["detail"]
+
+
+@pytest.mark.parametrize("support", ["samples", "hull"])
+def test_mass_can_move_to_a_sample_that_has_none(support):
+    result = hesc.parse(f"""
+        set H = 1..2
+        random d[H] in 0..99
+        uncertainty S = samples(d = [[2, 0], [6, 0], [7, 90]], probability = [0.5, 0.5, 0])
+        upper {{
+          minimize worst(d[1], wasserstein(S, 0.1, support = "{support}"))
+        }}
+    """).solve()
+    assert (result.status, result.objective) == ("optimal", pytest.approx(7))

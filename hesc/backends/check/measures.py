@@ -28,7 +28,10 @@ def worst_weights(risk: Risk) -> Weigh:
     assert over.samples is not None
     if over.kind == "kl":
         return _kl_weights(over.samples.probability, over.radius)
-    if over.kind == "wasserstein" and over.radius > 0 and over.support == "samples":
+    if over.radius > 0 and risk.measure == "worst":
+        # Some mass can reach every sample, even one that has none of its own.
+        return fixed_weights(np.full(len(over.samples), 1 / len(over.samples)))
+    if over.radius > 0 and over.support == "samples":
         moves = _worst_moves(over.samples, over.radius)
         return lambda values: np.bincount(*moves(values)[1:], len(values)).astype(float)
     return fixed_weights(over.samples.probability)
