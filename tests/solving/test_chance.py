@@ -152,3 +152,8 @@ def test_an_event_on_a_level_that_may_be_infeasible_is_refused():
     text = MODEL.format(demands=[1, 2], weights=[0.5, 0.5], uncertainty=SETS["plain"], upper=use, more="")
     with pytest.raises(hesc.HescError, match="a constraint of that level"):
         hesc.parse(text).check()
+
+
+def test_the_quantile_at_level_zero_is_refused():
+    with pytest.raises(hesc.HescError, match="level 0 has no value"):
+        solved((np.ones(1), np.ones(1)), "plain", "minimize value_at_risk(demand, U, level = 0)", "auto")

@@ -56,6 +56,8 @@ def measure(call: syntax.Call, scope: Scope) -> Array:
         key: _option(key, bound[key], scope) for key in ("level", "allowed", "lipschitz") if key in bound
     }
     given: dict[str, Array] = {key: value for key, value in options.items() if value is not None}
+    if name == "value_at_risk" and not given["level"].values.all():
+        raise scope.error("the quantile at level 0 has no value", bound["level"], "write 0.9 for 90%")
     if name == "probability":
         loss, given["feasible"] = _event(bound["loss"], scope)
         shape = Array((), np.zeros(len(loss.values)), pick=loss.pick)
