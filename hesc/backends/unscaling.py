@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,23 @@ from hesc.backends.check import Claims, Evidence
 from hesc.backends.solution import Prices, Solution
 from hesc.compiler.ir import Samples
 from hesc.compiler.passes.scale import Scaling
+from hesc.dsl.diagnostics import ModelError
+
+_MOST_UNITS = 8
+
+
+@contextmanager
+def noting_units(scaling: Scaling) -> Iterator[None]:
+    """A method's errors quote the figures that it sees, so they say which units those are in."""
+    try:
+        yield
+    except ModelError as fault:
+        if not scaling.steps:
+            raise
+        note = f"  note: the model was scaled, with {', '.join(scaling.steps[0].notes[:_MOST_UNITS])}"
+        raise ModelError(
+            *(replace(each, hint=f"{each.hint}\n{note}") for each in fault.diagnostics)
+        ) from None
 
 
 class Unscaling:

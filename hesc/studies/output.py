@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hesc.errors import HescError
 from hesc.files import write_text
 from hesc.studies.report.charts import Curve, curve_chart
 from hesc.studies.report.markup import Markup, folded, page, table, tag
@@ -19,6 +20,8 @@ from hesc.studies.report.spreadsheet import header_of, record_lines, write_csv
 from hesc.studies.report.tables import result_tables
 
 if TYPE_CHECKING:
+    from hesc.backends.solution import Solution
+    from hesc.compiler.ir import Problem
     from hesc.model import Model
     from hesc.result import Result
 
@@ -27,7 +30,11 @@ __all__ = ["Curve", "write_result", "write_study"]
 
 def write_result(folder: Path | str, model: Model, result: Result) -> None:
     """Write result.json, a CSV file for each table, and report.html."""
-    folder = Path(folder)
+    folder, solution = Path(folder), result._solution
+    if solution is not None and not _belongs_to(model.problem, solution):
+        raise HescError(
+            "error: this result is of another model\n  help: pass the model whose `solve` gave it"
+        )
     stored = folder / "result.json"
     rewritten = os.path.isfile(stored)
     write_text(stored, result.to_json() + "\n")
@@ -68,6 +75,11 @@ def write_study(
 def _records_table(records: Sequence[Mapping[str, Any]]) -> list[Markup]:
     header = header_of(records)
     return [table(header, [[record.get(key) for key in header] for record in records])] if records else []
+
+
+def _belongs_to(problem: Problem, solution: Solution) -> bool:
+    sets = {risk.over.samples for risk in problem.risks} - {None}
+    return len(solution.point) == problem.width and sets <= set(solution.runs)
 
 
 def _plain(value: Any) -> Any:

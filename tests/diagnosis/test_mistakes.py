@@ -158,6 +158,22 @@ def test_a_limit_that_only_the_worst_case_breaks():
     assert single_changes(diagnosis)["risk"]["to"] == pytest.approx(2 + 0.5 / 0.5)
 
 
+def test_a_worst_case_in_the_objective_must_stay_finite():
+    diagnosis = diagnosed("""
+    random load in 0..5
+    uncertainty Any = box()
+    upper {
+      var firm in 0..4
+      minimize firm + worst(value(run), Any)
+    }
+    lower run {
+      var output in 0..firm
+      output >= load
+      minimize output
+    }""")
+    assert single_changes(diagnosis)["firm"]["to"] == pytest.approx(5)
+
+
 def test_a_model_too_large_to_write_out_still_gets_its_mends(monkeypatch):
     monkeypatch.setattr(doctor, "_NONZEROS", (2,))
     diagnosis = diagnosed(RISK)

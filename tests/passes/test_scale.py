@@ -151,6 +151,13 @@ def test_progress_prices_and_worst_cases_are_in_the_models_units():
     assert prices.values[0, 0] == pytest.approx(7e-6)
 
 
+def test_a_false_lipschitz_constant_is_still_refuted_and_the_units_are_named():
+    risk = "risk: expectation(value(run), U, lipschitz = 0.1) <= 0.3 * P"
+    model = hesc.parse(PLANT.format(risk=risk), data=[1, 2, 3, 4, 5, 6], radius=0.05, P=1e9)
+    with pytest.raises(hesc.HescError, match=r"(?s)is wrong.*scaled.*`load` in units of"):
+        model.solve(worst_case="lipschitz")
+
+
 def test_loose_bounds_and_big_ms_do_not_drown_a_small_demand():
     text = """
     set I = 1..3

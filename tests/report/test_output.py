@@ -220,3 +220,8 @@ def test_a_folder_that_cannot_be_made(tmp_path):
     with pytest.raises(HescError, match="cannot write here"):
         written(tmp_path / "taken", "upper { var x in 0..1 }")
     assert (tmp_path / "taken").read_text() == "kept"
+
+
+def test_a_result_of_another_model_is_refused(island, tmp_path):
+    with pytest.raises(HescError, match="another model"):
+        write_result(tmp_path, hesc.parse(ISLAND), island[2])

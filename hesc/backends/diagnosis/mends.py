@@ -8,18 +8,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hesc.backends.answer import Answer
+from hesc.backends.check.risks import leaves_samples
 from hesc.backends.diagnosis.members import Entry, bound_of, entry
 from hesc.backends.settings import Clock
+from hesc.compiler.analysis import dependencies
 from hesc.compiler.arrays import Affine, Axes, Floats, Ints, shape_of, size_of
 from hesc.compiler.builder import Builder, Site, joined, pick, summed
 from hesc.compiler.ir import UPPER, Constraint, Problem, Variable
 from hesc.compiler.passes.scale import Scaling
 from hesc.errors import HescError
 
-_MOST_MENDS = 4
-_MOST_TRIES = 10
+_MOST_MENDS, _MOST_TRIES = 4, 10
 _MOST_SEPARATE = 30
 _FURTHEST = 1e3
+"""A big-M may need a limit on a change: this many times the size of what is changed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +78,6 @@ class Mender:
         return []
 
     def _mend(self, parts: list[_Part], clock: Clock) -> list[Entry]:
-        # A big-M may need a limit on the change.
         for furthest in (np.inf, _FURTHEST) if parts and not clock.expired else ():
             loosened, slacks = _loosened(self._problem, parts, furthest)
             try:
@@ -137,7 +138,7 @@ def _rank(part: _Part) -> tuple[bool, ...]:
     """What a planner chose comes before what a device obeys."""
     rows = part.rows
     chosen = part.variable is not None or not rows.origin.instances
-    return _is_sign(part), not chosen, not rows.labelled, rows.relation == "=="
+    return _is_sign(part), not chosen, rows.level != UPPER, not rows.labelled, rows.relation == "=="
 
 
 def _loosened(
@@ -159,6 +160,7 @@ def _loosened(
                 (part, sign, slack * (np.diff(rows.body.matrix.indptr) > 0 if part.variable else 1.0))
             )
             costs.append(own * (1 / part.unit))
+    _keep_worst_cases(problem, builder)
     loosened, cost = builder.build(), joined(costs, ())
     for part in parts:
         if part.variable is not None:
@@ -167,6 +169,17 @@ def _loosened(
     objective = summed(cost, np.zeros(cost.size, np.int64), ())
     upper = replace(problem.levels[UPPER], objective=objective, maximize=False)
     return replace(loosened, levels=(upper, *problem.levels[1:])), slacks
+
+
+def _keep_worst_cases(problem: Problem, builder: Builder) -> None:
+    """A risk in the objective asks that its levels can run off the samples too, and must go on asking."""
+    upper = problem.levels[UPPER]
+    read = dependencies(problem, upper.objective)
+    if any(read[risk.target[0]] and leaves_samples(risk) for risk in problem.risks):
+        site = Site("objective", UPPER, upper.origin)
+        builder.require(
+            site, "finite", upper.objective * upper.sign - builder.columns(site, "limit", ()), "<="
+        )
 
 
 def _sharing(problem: Problem, part: _Part) -> tuple[Axes, Ints]:

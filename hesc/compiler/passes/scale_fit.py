@@ -69,7 +69,8 @@ class Fit:
         """One for each unknown; all zero where scaling would gain little."""
         values = solve(self._program()).values if self._needed else None
         found = np.zeros(self._count) if values is None else np.round(values[: self._count])
-        return found * (found.max() >= _LEAST_RISE or found.min() <= -_LEAST_FALL)
+        worthwhile = found.max() >= _LEAST_RISE or found.min() <= -_LEAST_FALL
+        return found if worthwhile else np.zeros(self._count)
 
     def _program(self) -> Program:
         """A figure's shift must lie in a hard range, and pays for leaving each of two soft ones."""

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from hesc.studies.report.markup import Markup, tag
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _COLOURS = ["#2b6cb0", "#d9622b", "#eeb238", "#3a9d6e", "#8465b8", "#56b4d3", "#c9598f", "#8c6d4f", "#7d8b99"]
 MOST_SERIES = len(_COLOURS)
@@ -135,8 +136,7 @@ def _axes(x_label: str, y_label: str) -> Iterator[Axes]:
 
 
 def _figure(title: str, axes: Axes, colours: Mapping[str, str]) -> Markup:
-    text, figure = io.StringIO(), axes.get_figure(root=True)
-    assert figure is not None
+    text, figure = io.StringIO(), cast("Figure", axes.figure)
     figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     svg = Markup(text.getvalue()[text.getvalue().index("<svg") :])
     keys = (tag("span", tag("i", style=f"background: {colour}"), name) for name, colour in colours.items())

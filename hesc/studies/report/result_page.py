@@ -94,7 +94,8 @@ def _costs(problem: Problem, solution: Solution) -> Iterator[Markup]:
 
 
 def _prices(problem: Problem, solution: Solution) -> Iterator[Markup]:
-    rows, charts = [], []
+    rows: list[tuple[Any, ...]] = []
+    charts: list[Markup] = []
     for prices in solution.prices:
         constraint = problem.constraints[prices.constraint]
         name, axes = constraint.name, constraint.body.axes

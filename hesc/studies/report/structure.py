@@ -73,7 +73,7 @@ def time_places(problem: Problem, axes: Axes) -> list[int]:
 
 
 def balances(problem: Problem) -> list[Balance]:
-    """The accounts over time that have several parts. A model with none has its balances written out as constraints."""
+    """The accounts over time that have several parts, or else the constraints that read like them."""
     accounts = [
         Balance(each.name, each.body.axes, list(_parts(problem, each.contributions)))
         for each in problem.expressions
