@@ -149,6 +149,10 @@ class Uncertainty:
     radius: float = 0.0
     support: Literal["box", "samples", "hull"] = "box"
 
+    @property
+    def moves_mass(self) -> bool:
+        return self.kind == "box" or (self.kind == "wasserstein" and self.radius > 0)
+
 
 Measure: TypeAlias = Literal["expectation", "worst", "cvar", "value_at_risk", "shortfall", "probability"]
 

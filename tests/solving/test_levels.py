@@ -112,3 +112,14 @@ def test_an_unbounded_design_is_reported_by_every_method():
         "in 0..9\n  max", ">= 0\n  max"
     )
     assert {hesc.parse(text).solve(method=m).status for m in ("extensive", "benders")} == {"unbounded"}
+
+
+@pytest.mark.parametrize(
+    ("risk", "least", "most"),
+    [("worst(order - demand, S)", 5, 6), ("expectation(order - demand, wasserstein(S, 1))", 4, 7)],
+)
+def test_each_limit_on_a_worst_case_takes_its_own_side(risk, least, most):
+    for limits in (f"-1 <= {risk} <= 4", f"{risk} <= 4\n {risk} >= -1"):
+        assert shop(f"{limits}\n minimize order").objective == pytest.approx(least)
+        assert shop(f"{limits}\n maximize order").objective == pytest.approx(most)
+    assert shop(f"{risk} <= 4\n maximize {risk}").objective == pytest.approx(most - least - 1)

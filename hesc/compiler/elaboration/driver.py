@@ -16,6 +16,7 @@ from hesc.compiler.elaboration.expressions import evaluate
 from hesc.compiler.elaboration.information import breaches
 from hesc.compiler.elaboration.mistakes import Exhausted, WrongLevel
 from hesc.compiler.elaboration.scopes import Run, Scope, World
+from hesc.compiler.elaboration.sides import with_low_sides
 from hesc.compiler.elaboration.variables import is_operated_elsewhere
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import Diagnostic, ModelError, Origin, Span, did_you_mean, error
@@ -42,7 +43,7 @@ def elaborate(modules: Sequence[syntax.Module], overrides: Mapping[str, object])
         run.report(ModelError(*breaches(run.draft)))
     if run.errors:
         raise ModelError(*_in_order(run.errors.values(), modules)[:MOST_ERRORS])
-    return run.draft.problem()
+    return with_low_sides(run.draft.problem())
 
 
 @contextmanager

@@ -56,7 +56,7 @@ def require_solvable_risks(problem: Problem) -> None:
             fault, fix = down, "hold it above a number; for the other side, state the opposite event"
         elif risk.measure in ("expectation", "worst"):
             fault = down and up and (risk.measure == "worst" or support_of(risk.over) is not None)
-            fix = "write it once for each side, as the side that hurts differs"
+            fix = "limit each side by an inequality of its own, as the side that hurts differs"
         else:
             fault, fix = up, "minimise it or hold it below a limit; for a revenue, take it of the negative"
         if fault:

@@ -28,7 +28,7 @@ def support_of(uncertainty: Uncertainty) -> Literal["box", "hull", "samples"] | 
     """Where mass may move to, or None where it stays."""
     if uncertainty.kind == "box":
         return "box"
-    return uncertainty.support if uncertainty.kind == "wasserstein" and uncertainty.radius > 0 else None
+    return uncertainty.support if uncertainty.moves_mass else None
 
 
 class Adversary:
