@@ -30,7 +30,8 @@ def two_stage(seed, whole=False, sizes="mixed"):
     own = [f"var y{n} {'binary' if whole and not n else rng.choice(kinds)}" for n in range(3)]
     relief = rng.random(3) < 0.6
     rows = [
-        f"{combination(rng, ['y0', 'y1', 'y2'], 5)} + {int(soft)} * s + {combination(rng, ['a', 'b', 'd * c'], 2)}"
+        f"{combination(rng, ['y0', 'y1', 'y2'], 5)} + {int(soft)} * s"
+        f" + {combination(rng, ['a', 'b', 'd * c'], 2)}"
         f" {rng.choice(['>=', '>=', '>=', '=='])} {combination(rng, ['d', 'e'], 1)}"
         for soft in relief
     ]
@@ -72,3 +73,34 @@ def assert_same_as_extensive(text, **options):
         )
         assert split.method == "benders", text
     return split
+
+
+def typical_days(seed, days, hours, form, whole=False):
+    """Sizing over days that share nothing else: in one level, in a lower level, or in one that is read."""
+    rng = np.random.default_rng(seed)
+    sun = (np.sin(np.linspace(0.2, 3, hours)) * rng.uniform(0, 1, (days, 1))).round(3)
+    operation = f"""
+        var charge[time] in 0..power
+        var discharge[time] in 0..power
+        var stored[time] in 0..energy
+        var diesel[time] in 0..{rng.choice([2, 9])}
+        {"var on[time] binary" if whole else "param on = 1"}
+        diesel <= 9 * on
+        stored == prev(stored) + 0.9 * charge - discharge
+        sun * pv + diesel + discharge - charge >= load
+        let fuel = total(diesel + 0.3 * on) + 0.1 * pv + 1"""
+    goal = f"minimize {days * hours * 0.05} * (2 * pv + power + 0.2 * energy)"
+    levels = {
+        "single": f"upper {{{operation}\n{goal} + fuel\n}}",
+        "value": f"lower run {{{operation}\nmaximize -fuel\n}}\nupper {{\n{goal} - value(run)\n}}",
+        "read": f"lower run {{{operation}\nminimize fuel\n}}\nupper {{\n{goal} + run.fuel\n}}",
+    }
+    return f"""
+        set Day = 1..{days}
+        time Hour = 1..{hours} per Day
+        param sun[time] = {sun.tolist()}
+        param load[time] = {rng.uniform(1, 3, (days, hours)).round(2).tolist()}
+        size pv in 0..40
+        size power >= 0
+        size energy {rng.choice([">= 0", "integer in 0..30"])}
+        {levels[form]}"""

@@ -27,7 +27,7 @@ _SMALL = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """The recourse `number` of a split problem is these rows and columns of a whole one, on part of its design."""
+    """The recourse `number` of a split problem: these rows, columns and sizes of a whole one."""
 
     number: int
     rows: Ints

@@ -171,7 +171,7 @@ class Benders:
                     trials.exact(self._own(values), clock)
 
     def _polish(self) -> None:
-        """A design from deep inside has a little of everything. By now the master's optimum is often exact."""
+        """A design from deep inside has a little of everything, and the master's optimum may be exact."""
         trials, clock = self.trials, self.settings.clock
         if trials.best.values is None or trials.integers or trials.others:
             return

@@ -103,7 +103,7 @@ class Joint:
     def lagrangian_cut(
         self, inputs: Floats, slopes: Floats, short: float, settings: Settings
     ) -> Plane | None:
-        """The deepest cut found that respects the integers, where the estimate is `short` of the true cost.
+        """The deepest cut found that respects the integers. The estimate is `short` of the true cost.
 
         The first try has the relaxation's `slopes`: the strengthened Benders cut. Later ones climb the dual.
         """
@@ -122,12 +122,12 @@ class Joint:
             steps.append(found.values[: len(design)] - design)
             costs.append(sign * (found.values[len(design)] - inputs[-1]))
             slopes, promise = _best_slopes(np.array(steps), np.array(costs), *box)
-            if promise - max(0.0, *(plane.depth(inputs) for plane in planes)) < short / 5:
+            if promise - max(0.0, *(plane.depth(inputs) for plane in planes)) < short / 10:
                 break
         return max(planes, key=lambda plane: plane.depth(inputs), default=None)
 
     def l_shaped_cut(self, inputs: Floats, cost: float) -> Plane | None:
-        """For a binary design: its `cost`, or its infeasibility, holds until a column that can help changes."""
+        """For a binary design: its `cost`, infinite or not, holds until a column that can help changes."""
         domain, sizes = self.domain, self.inputs - self.domain.valued
         rising, falling = self.helps
         changes = (rising & (inputs < domain.upper)) * 1.0 - (falling & (inputs > domain.lower))
@@ -142,7 +142,7 @@ class Joint:
 
 
 def _best_slopes(steps: Floats, costs: Floats, lower: Floats, upper: Floats) -> tuple[Floats, float]:
-    """The slopes of the plane that stays under the known points and is highest at step zero, and that height."""
+    """Of the planes under the known points, the slopes and height of the highest at step zero."""
     count, size = steps.shape
     program = Program(
         np.append(np.zeros(size), -1.0),

@@ -39,7 +39,7 @@ class Master:
         return self._rigid.integer
 
     def add(self, cuts: Affine | Sequence[Affine], trial: Floats | None = None) -> int:
-        """Keep some cuts. Return how many of them are new and cut off `trial`; without one, all are taken to."""
+        """Keep some cuts. Return how many are new and, if there is a `trial`, cut it off."""
         parts = [cuts] if isinstance(cuts, Affine) else list(cuts)
         if not any(part.size for part in parts):
             return 0

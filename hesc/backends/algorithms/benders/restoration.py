@@ -21,7 +21,7 @@ _LEAST_RADIUS = 1e-4
 
 
 def restoration_cut(joint: Joint, inputs: Floats, settings: Settings) -> Program | None:
-    """Rows over the inputs and new columns. None where an M has no bound to come from, or the ball is tiny."""
+    """Rows over the inputs and new columns. None where an M lacks a bound, or the ball is tiny."""
     domain, (rising, falling) = joint.domain, joint.helps
     up, down = (
         np.flatnonzero(rising & (inputs < domain.upper)),

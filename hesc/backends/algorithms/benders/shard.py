@@ -20,7 +20,7 @@ _NUMBERS_AT_ONCE = 100_000
 
 @dataclass(frozen=True, eq=False)
 class Planes:
-    """For each sample, its relaxation's value, or else its violation, and the slopes of that in the design."""
+    """For each sample, its relaxation's value, or else its violation, and its slopes in the design."""
 
     feasible: Bools
     values: Floats
