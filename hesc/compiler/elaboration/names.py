@@ -48,6 +48,8 @@ _OF_TIME: dict[str, Callable[[ir.Time], Value]] = {
 }
 _SOMETHING = Array.of(True)
 _NEVER_NONE = (syntax.Chain, syntax.Unary, syntax.Power, syntax.Subscript)
+SHIPPED = "the library's "
+"""The standard devices and functions are declared under this prefix, so that a new one breaks no model."""
 BROKEN = "a statement with an error"
 """A scope that has this name may lack others, whose absence is then no news."""
 
@@ -66,13 +68,20 @@ def upper_scope(scope: Scope) -> Scope | None:
     return next((handle.scope for handle in handles if isinstance(handle, Handle)), None)
 
 
+def is_shipped(node: syntax.Node) -> bool:
+    return (path := node.span.source.path) is not None and path.parent == LIBRARY
+
+
 def candidates(name: syntax.Name, scope: Scope, is_built_in: bool = False) -> Iterator[list[Symbol]]:
-    """What a name could mean, innermost first. A model cannot hide built-in names from the library."""
-    sealed = is_built_in and (path := name.span.source.path) is not None and path.parent == LIBRARY
-    sees_upper = True
+    """What a name could mean, innermost first. A model's names hide the library's from the model alone."""
+    shipped, sees_upper = is_shipped(name), True
     for each in _outward(scope):
-        if (symbols := each.own(name.name)) and not (sealed and each.kind == "top"):
-            yield symbols
+        keys = [name.name]
+        if each.kind == "top":
+            keys = (
+                [SHIPPED + name.name, *keys * (not is_built_in)] if shipped else [*keys, SHIPPED + name.name]
+            )
+        yield from filter(None, map(each.own, keys))
         if each.kind == "level" and not each.world.is_upper and (upper := upper_scope(scope)):
             symbols = upper.own(name.name)
             if symbols and isinstance(symbols[0].node, syntax.Variable):
@@ -103,9 +112,8 @@ def unknown(node: syntax.Name, scope: Scope, built_in: Sequence[str], what: str 
     scopes = [*_outward(scope), *filter(None, [upper_scope(scope)])]
     if any(_may_be_broken(each, node.name) for each in scopes):
         return ModelError()
-    hint = did_you_mean(
-        node.name, [*built_in, *(name for each in scopes for name in each.names if " " not in name)]
-    )
+    known = (name.removeprefix(SHIPPED) for each in scopes for name in each.names)
+    hint = did_you_mean(node.name, [*built_in, *(name for name in known if " " not in name)])
     if node.name.endswith(("²", "³")):
         hint = "a power is written `x^2`"
     if any(node.name in each.undecided for each in scopes):

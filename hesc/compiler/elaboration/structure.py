@@ -102,7 +102,8 @@ def _declared_by(node: syntax.Statement) -> list[str]:
 
 def _add(symbol: Symbol) -> Symbol:
     scope, home = symbol.scope, symbol.scope.home
-    siblings = home.names.setdefault(symbol.name, [])
+    is_standard = isinstance(symbol.node, syntax.Device | syntax.Func) and names.is_shipped(symbol.node)
+    siblings = home.names.setdefault(names.SHIPPED * (is_standard and home.kind == "top") + symbol.name, [])
     for other in siblings:
         if np.intersect1d(
             scope.frame.iterations_in(home.frame), other.scope.frame.iterations_in(home.frame)
