@@ -42,6 +42,15 @@ def load(source: Source, read: Reader) -> tuple[syntax.Module, ...]:
     return tuple(modules)
 
 
+def is_shipped(node: syntax.Node) -> bool:
+    return (path := node.span.source.path) is not None and path.parent == LIBRARY
+
+
+def is_standard(node: syntax.Node) -> bool:
+    """Whether this declares a device or function of `std`, whose name a model may use for its own."""
+    return isinstance(node, syntax.Device | syntax.Func) and is_shipped(node)
+
+
 class _Unusable(Exception):
     """Holds a message and a hint."""
 

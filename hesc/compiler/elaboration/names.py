@@ -26,7 +26,7 @@ from hesc.compiler.elaboration.values import (
 )
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import Diagnostic, ModelError, did_you_mean
-from hesc.dsl.loader import LIBRARY
+from hesc.dsl.loader import is_shipped
 from hesc.limits import ARRAY_SIZE
 
 Reader = Callable[[Symbol], Value]
@@ -66,10 +66,6 @@ def time_of(scope: Scope) -> ir.Time:
 def upper_scope(scope: Scope) -> Scope | None:
     handles = (symbol.value() for symbol in scope.run.worlds[0].top.own(UPPER_BLOCK))
     return next((handle.scope for handle in handles if isinstance(handle, Handle)), None)
-
-
-def is_shipped(node: syntax.Node) -> bool:
-    return (path := node.span.source.path) is not None and path.parent == LIBRARY
 
 
 def candidates(name: syntax.Name, scope: Scope, is_built_in: bool = False) -> Iterator[list[Symbol]]:

@@ -19,6 +19,7 @@ from hesc.compiler.elaboration.values import Array, Handle, Value
 from hesc.compiler.elaboration.variables import declare_variable
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import did_you_mean
+from hesc.dsl.loader import is_standard
 from hesc.limits import RECURSION
 
 _ONLY_AT_TOP = (syntax.Use, syntax.Time, syntax.Func, syntax.Device, syntax.Upper, syntax.Lower, syntax.Agent)
@@ -102,8 +103,8 @@ def _declared_by(node: syntax.Statement) -> list[str]:
 
 def _add(symbol: Symbol) -> Symbol:
     scope, home = symbol.scope, symbol.scope.home
-    is_standard = isinstance(symbol.node, syntax.Device | syntax.Func) and names.is_shipped(symbol.node)
-    siblings = home.names.setdefault(names.SHIPPED * (is_standard and home.kind == "top") + symbol.name, [])
+    prefix = names.SHIPPED if home.kind == "top" and is_standard(symbol.node) else ""
+    siblings = home.names.setdefault(prefix + symbol.name, [])
     for other in siblings:
         if np.intersect1d(
             scope.frame.iterations_in(home.frame), other.scope.frame.iterations_in(home.frame)

@@ -17,6 +17,7 @@ from hesc.backends.emitters.latex.scopes import Contribution, Owner, Paper, Scop
 from hesc.backends.emitters.latex.text import figure, word
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import Origin, error
+from hesc.dsl.loader import is_standard
 from hesc.limits import RECURSION
 
 _CONSTANTS = {
@@ -44,7 +45,9 @@ class Reader(Expressions):
 
     def __init__(self, paper: Paper, modules: Sequence[syntax.Module]) -> None:
         self._paper, self._main = paper, modules[-1].source
-        self._top = Scope(paper, block=tuple(each for module in modules for each in module.statements))
+        statements = [each for module in modules for each in module.statements]
+        self._top = Scope(paper, block=tuple(each for each in statements if not is_standard(each)))
+        self._standard = self._top.inner(tuple(filter(is_standard, statements)))
         uppers = [each.body for each in self._top.block if isinstance(each, syntax.Upper)]
         self._upper = replace(self._top.inner(uppers[0] if uppers else ()), level=paper.upper)
         self._top.names.update({f"{name}()": partial(self._time, name) for name in ("time", "dt", "weight")})
@@ -69,7 +72,8 @@ class Reader(Expressions):
         return value if owner.copy_of is None else _copied(value, owner.copy_of)
 
     def _find(self, scope: Scope, name: str) -> Value | None:
-        return self._own(scope, name) or (self._find(scope.parent, name) if scope.parent else None)
+        outer = partial(self._find, scope.parent) if scope.parent else partial(self._own, self._standard)
+        return self._own(scope, name) or outer(name)
 
     def _own(self, scope: Scope, name: str) -> Value | None:
         if name not in scope.names:
