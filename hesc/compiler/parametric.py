@@ -32,7 +32,7 @@ class Places:
 class Parametric:
     """Entry e, at `rows[e]` and `columns[e]`, is `coefficients[e] @ point`. Entries are sorted by row.
 
-    The constant of row i is `constants[i] @ point`. A direction leaves the first `steady` columns as they are.
+    The constant of row i is `constants[i] @ point`. No direction changes the first `steady` columns.
     """
 
     rows: Ints

@@ -123,3 +123,20 @@ def test_each_limit_on_a_worst_case_takes_its_own_side(risk, least, most):
         assert shop(f"{limits}\n minimize order").objective == pytest.approx(least)
         assert shop(f"{limits}\n maximize order").objective == pytest.approx(most)
     assert shop(f"{risk} <= 4\n maximize {risk}").objective == pytest.approx(most - least - 1)
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        "expectation(piecewise(excess, [-9, 1, 2], [0, 0, 1]), S) <= 9",
+        "expectation(piecewise(excess, [-9, 2], [0, 0]), S) <= 9",
+        "let shown = expectation(piecewise(excess, [-9, 2], [0, 1]), S)",
+    ],
+)
+def test_a_curve_holds_its_argument_on_the_sets_under_which_it_is_used(use):
+    result = shop(f"""
+        let excess = max(demand - order, 0)
+        {use}
+        minimize order + 0.1 * expectation(excess, Rare)
+    """)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(4 + 0.1 * 5))

@@ -16,7 +16,7 @@ from hesc.backends.check.risks import RiskValues, leaves_samples
 from hesc.backends.check.rows import Points, Violation, domain_violations, violations
 from hesc.backends.settings import Settings
 from hesc.backends.solution import Solution
-from hesc.compiler.analysis import evaluate_definitions, pressure_on, random_columns
+from hesc.compiler.analysis import dependencies, evaluate_definitions, pressure_on, random_columns
 from hesc.compiler.arrays import Bools, Floats
 from hesc.compiler.ir import UPPER, Problem, Samples
 
@@ -50,8 +50,9 @@ def check(problem: Problem, solution: Solution, claims: Claims, settings: Settin
     _settle(problem, verdict, claims)
     top = Points(problem, solution.point[None], claims.units)
     verdict.faults += map(str, violations(problem, UPPER, top))
-    for run in solution.runs.values():
-        outside = domain_violations(problem, Points(problem, run, claims.units))
+    for drawn, run in solution.runs.items():
+        read = _read_on(problem, solution, drawn)
+        outside = domain_violations(problem, read, Points(problem, run, claims.units))
         verdict.faults += [f"{each} in sample {each.sample + 1}" for each in outside]
     for level, samples, ran, values in _operations(problem, solution):
         name, points = problem.levels[level].name, Points(problem, values, claims.units)
@@ -90,6 +91,16 @@ def _settle(problem: Problem, verdict: Verdict, claims: Claims) -> None:
         for points in everywhere:
             points[:, risk.target] = value
             evaluate_definitions(problem, points)
+
+
+def _read_on(problem: Problem, solution: Solution, samples: Samples) -> Bools:
+    """The columns that some risk depends on at these samples."""
+    moved = {case.target for case in solution.worst_cases if case.moved is samples}
+    read = np.zeros(problem.width, bool)
+    for risk in problem.risks:
+        if risk.over.samples is samples or risk.target[0] in moved:
+            read |= dependencies(problem, risk.loss)
+    return read
 
 
 def _operations(problem: Problem, solution: Solution) -> Iterator[tuple[int, Samples | None, Bools, Floats]]:

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from hesc.compiler.arrays import Affine, Axes, Floats, label
+from hesc.compiler.arrays import Affine, Axes, Bools, Floats, label
 from hesc.compiler.ir import UPPER, Exclusive, Piecewise, Problem
 from hesc.dsl.diagnostics import Origin
 
@@ -53,9 +53,9 @@ def violations(problem: Problem, level: int, points: Points) -> list[Violation]:
     return _worst(_amounts(problem, level, points))
 
 
-def domain_violations(problem: Problem, points: Points) -> list[Violation]:
-    """The upper level's curves that are read beyond their ends. Random ones are, sample by sample."""
-    return _worst(_domain_amounts(problem, UPPER, points))
+def domain_violations(problem: Problem, read: Bools, points: Points) -> list[Violation]:
+    """The upper level's curves, among the `read` columns, whose arguments lie beyond their ends."""
+    return _worst(_domain_amounts(problem, read & (problem.owner == UPPER), points))
 
 
 def _worst(constructs: Iterator[_Amounts]) -> list[Violation]:
@@ -94,12 +94,12 @@ def _amounts(problem: Problem, level: int, points: Points) -> Iterator[_Amounts]
             else:
                 amounts = np.where(first.at(points.values) > 0.5, points.excess(second), 0.0)
             yield condition.name, second.axes, condition.origin, amounts
-    yield from _domain_amounts(problem, level, points)
+    yield from _domain_amounts(problem, problem.owner == level, points)
 
 
-def _domain_amounts(problem: Problem, level: int, points: Points) -> Iterator[_Amounts]:
+def _domain_amounts(problem: Problem, targets: Bools, points: Points) -> Iterator[_Amounts]:
     for curve in problem.definitions:
-        if isinstance(curve, Piecewise) and (own := problem.owner[curve.target] == level).any():
+        if isinstance(curve, Piecewise) and (own := targets[curve.target]).any():
             outside = points.excess(curve.argument - curve.xs[:, -1]) + points.excess(
                 -curve.argument + curve.xs[:, 0]
             )

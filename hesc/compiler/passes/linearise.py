@@ -85,8 +85,8 @@ def _workspace(original: Problem, solve: Solve) -> Workspace:
     for curve in parts:
         if isinstance(curve, Piecewise):
             column = int(curve.target[0])
-            site = Site(problem.variable_of(column).name, int(problem.owner[column]), curve.origin)
-            require_domain(domains, site, curve)
+            name, level = problem.variable_of(column).name, int(problem.owner[column])
+            require_domain(domains, Site(name, level, curve.origin, bool(random[column])), curve)
     problem = domains.build()
     staying = tuple(filter(_stays, original.definitions))
     builder = Builder(replace(problem, definitions=staying, conditions=()))

@@ -8,7 +8,14 @@ from hesc.compiler.ir import UPPER, Piecewise
 from hesc.compiler.passes.workspace import Workspace, target_of
 
 
+def _is_per_sample(site: Site) -> bool:
+    """Such a curve binds only the samples that need its target, so its argument's row mentions that too."""
+    return site.random and site.level == UPPER
+
+
 def require_domain(builder: Builder, site: Site, curve: Piecewise) -> None:
+    if _is_per_sample(site):
+        return  # The incremental form implies it.
     builder.require(site, "domain", curve.argument - curve.xs[:, 0], ">=")
     builder.require(site, "domain", curve.argument - curve.xs[:, -1], "<=")
 
@@ -19,8 +26,7 @@ def linearise_piecewise(work: Workspace, curve: Piecewise) -> None:
     slopes = np.diff(curve.ys) / np.diff(curve.xs)
     noise = 1e-12 * (np.abs(slopes[:, 1:]) + np.abs(slopes[:, :-1]))
     hard = (down[:, None] & (np.diff(slopes) < -noise)) | (up[:, None] & (np.diff(slopes) > noise))
-    # In a sample, only rows that lead to the target are kept, so there its own rows must imply the domain.
-    convex = ~hard.any(axis=1) & (not site.random or site.level != UPPER)
+    convex = ~hard.any(axis=1) & (not _is_per_sample(site))
     for mask, suffix, sign in ((convex & down, "at_least", 1.0), (convex & up, "at_most", -1.0)):
         value, argument = pick(mask, target, curve.argument)
         segment = counting("segment", slopes.shape[1])
@@ -41,9 +47,15 @@ def _fill_segments(
     count, segments = len(xs), xs.shape[1] - 1
     filled = builder.columns(site, "filled", (*value.axes, counting("segment", segments)), 0.0, 1.0)
     groups = np.repeat(np.arange(count), segments)
-    for suffix, total, points in (("argument", argument, xs), ("value", value, ys)):
-        rise = summed(filled * np.diff(points).ravel(), groups, value.axes)
-        builder.require(site, suffix, total - rise - points[:, 0], "==")
+    along, above = (
+        total - summed(filled * np.diff(points).ravel(), groups, value.axes) - points[:, 0]
+        for total, points in ((argument, xs), (value, ys))
+    )
+    if _is_per_sample(site):
+        height = np.ptp(ys, axis=1)
+        along += above * (np.ptp(xs, axis=1) / np.where(height > 0, height, 1.0))
+    builder.require(site, "argument", along, "==")
+    builder.require(site, "value", above, "==")
     positions = np.arange(filled.size).reshape(count, segments)
     bends = (*value.axes, counting("bend", segments - 1))
     before, after = (

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
-from hesc.compiler.analysis import levels_read, pressure_on
+from hesc.compiler.analysis import dependencies, levels_read, pressure_on
 from hesc.compiler.arrays import Affine, Bools
-from hesc.compiler.builder import summed
-from hesc.compiler.ir import Definition, Problem, Risk
+from hesc.compiler.ir import UPPER, Definition, Piecewise, Problem, Risk
 from hesc.compiler.passes.rewrite import Rewrite
 from hesc.compiler.passes.worst_case_forms import support_of
 from hesc.compiler.usage import stated
@@ -31,21 +31,28 @@ def bearing(problem: Problem) -> Bools:
 
 
 def set_aside_reported_risks(problem: Problem) -> Rewrite:
-    """A reported risk asks only that its lower levels run on its samples, as the mean of their values does."""
+    """A reported risk asks only that its levels and curves have values on its samples, as their mean does."""
     used = bearing(problem)
     definitions: list[Definition] = []
     for each in problem.definitions:
         if not isinstance(each, Risk) or used[each.target[0]]:
             definitions.append(each)
         elif each.over.samples is not None:
-            levels = [problem.levels[level] for level in levels_read(problem, each.loss)]
-            values = Affine.of_columns((), np.array([level.value for level in levels], np.int64))
-            loss = summed(
-                values * np.array([level.sign for level in levels]), np.zeros(len(levels), np.int64), ()
-            )
             over = replace(each.over, kind="samples", radius=0.0)
-            definitions.append(Risk(each.target, "expectation", loss, over, each.origin))
+            definitions.append(Risk(each.target, "expectation", _needs(problem, each), over, each.origin))
     return Rewrite(replace(problem, definitions=tuple(definitions)))
+
+
+def _needs(problem: Problem, risk: Risk) -> Affine:
+    """The sum of the optimal values and upper-level curves that a risk reads."""
+    weights = np.zeros(problem.width)
+    for level in (problem.levels[number] for number in levels_read(problem, risk.loss)):
+        weights[level.value] = level.sign
+    read = dependencies(problem, risk.loss) & (problem.owner == UPPER)
+    for curve in problem.definitions:
+        if isinstance(curve, Piecewise):
+            weights[curve.target] = read[curve.target]
+    return Affine((), sparse.csr_array(weights[None]), np.zeros(1))
 
 
 def require_solvable_risks(problem: Problem) -> None:
