@@ -109,6 +109,8 @@ class Operation:
                 exposed = run.recourse.decisions
                 decisions = run.optima.decisions if exposed is None else self._values[exposed]
                 idle = np.isnan(decisions).any(axis=1)
+                if run.recourse.values is None and not decisions.size:
+                    idle = np.isinf(run.optima.evidence.values)
                 points[:, self._plan.problem.owner == level] = np.where(idle, np.nan, 0.0)[:, None]
                 points[:, run.recourse.template.own] = decisions
                 points[:, self._plan.problem.levels[level or 0].value] = np.where(idle, np.nan, 0.0)

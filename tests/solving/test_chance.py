@@ -157,3 +157,30 @@ def test_an_event_on_a_level_that_may_be_infeasible_is_refused():
 def test_the_quantile_at_level_zero_is_refused():
     with pytest.raises(hesc.HescError, match="level 0 has no value"):
         solved((np.ones(1), np.ones(1)), "plain", "minimize value_at_risk(demand, U, level = 0)", "auto")
+
+
+def test_a_level_with_no_decisions_may_fail_in_some_samples():
+    result = hesc.parse("""
+        random demand in 0..9
+        lower served {
+          order >= demand
+        }
+        upper {
+          var order in 0..9
+          probability(feasible(served), samples(demand = [2, 4, 6, 8])) >= 0.5
+          minimize order
+        }
+    """).solve()
+    assert (result.status, result.objective) == ("optimal", pytest.approx(4))
+
+
+def test_an_event_over_an_empty_set_is_certain():
+    result = hesc.parse("""
+        set Nobody = {}
+        random demand in 0..9
+        upper {
+          var order[Nobody] in 0..9
+          probability(order >= demand, wasserstein(samples(demand = [2, 4]), 1)) >= 0.5
+        }
+    """).solve()
+    assert result.objective == 0

@@ -58,7 +58,7 @@ def _as_limit(problem: Problem, builder: Builder, risk: Risk, definitions: list[
         )
     level, site = required_probability(problem, risk), Site("probability", UPPER, risk.origin)
     builder.require(site, "level", Affine.of_columns((), risk.target) - min(level, 1.0), "==")
-    loss = risk.loss
+    loss = risk.loss if risk.loss.size or risk.feasible is not None else Affine.of_numbers((), 0.0)
     if loss.size > 1:
         parts = tuple(loss.take(np.array([element]), ()) for element in range(loss.size))
         loss = builder.columns(site, "largest", ())
