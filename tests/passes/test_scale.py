@@ -158,6 +158,12 @@ def test_a_false_lipschitz_constant_is_still_refuted_and_the_units_are_named():
         model.solve(worst_case="lipschitz")
 
 
+def test_a_token_limit_on_a_risk_does_not_stop_the_scaling():
+    text = PLANT.format(risk="risk: worst(value(run), History) <= 0.001")
+    model = hesc.parse(text, data=[1, 2, 3, 4, 5, 6], P=1e9, M=1e9)
+    assert scale(model.problem, solve_program).columns[model.problem.risks[0].target] > 1e7
+
+
 def test_loose_bounds_and_big_ms_do_not_drown_a_small_demand():
     text = """
     set I = 1..3
@@ -173,6 +179,12 @@ def test_loose_bounds_and_big_ms_do_not_drown_a_small_demand():
     }"""
     result = hesc.parse(text).solve()
     assert (result.objective, result["x"]) == pytest.approx((1.5, 0.5))
+
+
+def test_many_loose_limits_do_not_loosen_the_check():
+    limits = [f"x + {n} * y <= 1e9" for n in range(1, 41)]
+    text = "\n".join(["upper {", "var x >= 0", "var y >= 0", *limits, "x + y >= 2", "minimize x + 2 * y }"])
+    assert scale(hesc.parse(text).problem, solve_program).columns.max() <= 2**7
 
 
 def test_a_small_figure_among_large_ones_is_still_met():

@@ -20,6 +20,8 @@ FIXED = 0
 NOISE = 1e-13
 """A figure below this, and this far below its fellows, is a rounding error such as `sin(pi)`."""
 
+_LEAST_QUANTITY = -3
+"""However many loose limits outvote it, a demand stays this far above the tolerances."""
 _HARM = 1.0
 _INERTIA = 1e-5
 _LEAST_RISE, _LEAST_FALL = 10, 8
@@ -38,10 +40,10 @@ class Kind:
     weight: float
 
 
-COEFFICIENT = Kind((0, 0), (-10, 13), (-10, 10), 0.2)
+COEFFICIENT = Kind((0, 0), (-10, 13), (-10, 6), 0.2)
 QUANTITY = Kind((0, 4), (-7, 13), (-10, 20), 0.2)
 LIMIT = Kind((0, 4), (-7, 13), (-10, 20), 0.02)
-"""A bound, or the coefficient of an integer. Either may be far larger than anything that happens."""
+"""A bound, an inequality's constant or an integer's coefficient: it may dwarf all that happens."""
 
 
 class Fit:
@@ -63,6 +65,8 @@ class Fit:
         self._needed |= not kind.plain[0] <= typical <= kind.plain[1]
         low, high = kind.best[0] - typical, kind.best[1] - typical
         floor, ceiling = min(kind.safe[0] - least, 0), max(kind.safe[1] - most, 0)
+        if kind is not COEFFICIENT:
+            floor = max(floor, min(_LEAST_QUANTITY - typical, 0))
         self._figures.append((column, row, kind.weight, low, high, floor, ceiling))
 
     def exponents(self, solve: Solve) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 
 from hesc.compiler.arrays import Affine, Floats
 from hesc.compiler.ir import NATURE, UPPER, Definition, Maximum, Piecewise, Problem, Product, Risk
-from hesc.compiler.passes.scale_fit import COEFFICIENT, FIXED, LIMIT, QUANTITY, Fit, significant
+from hesc.compiler.passes.scale_fit import COEFFICIENT, FIXED, LIMIT, QUANTITY, Fit, Kind, significant
 from hesc.compiler.passes.worst_case_forms import support_of
 from hesc.compiler.program import Solve
 
@@ -51,8 +51,15 @@ class _Survey:
         # The violations of a level's rows are added up where it must be feasible off the samples.
         off_samples = [r for r in problem.risks if support_of(r.over) in ("box", "hull")]
         self._summed = {r.feasible: self.fit.unknown() for r in off_samples if r.feasible is not None}
+        measured = np.zeros(problem.width, bool)
+        measured[[risk.target[0] for risk in problem.risks]] = True
         for constraint in problem.constraints:
-            self._own_row(constraint, constraint.body, self._summed.get(constraint.level))
+            kind = QUANTITY if constraint.relation == "==" else LIMIT
+            body = constraint.body
+            if measured[body.matrix.indices].all():
+                # The samples give a risk its size. Its limit is often a token figure in place of zero.
+                body = body - body.constant
+            self._own_row(constraint, body, self._summed.get(constraint.level), kind)
         for condition in problem.conditions:
             for side, argument in enumerate(condition.arguments):
                 self._own_row((condition, side), argument)
@@ -102,17 +109,17 @@ class _Survey:
                 self._observe(definition.loss, target)
                 self.fit.observe(QUANTITY, np.array([definition.allowed]), target)
 
-    def _own_row(self, key: Hashable, expression: Affine, row: int | None = None) -> int:
+    def _own_row(self, key: Hashable, expression: Affine, row: int | None = None, kind: Kind = LIMIT) -> int:
         if row is None:
             row = FIXED if self._is_whole(expression) else self.fit.unknown()
         self.rows[key] = row
-        self._observe(expression, row)
+        self._observe(expression, row, kind)
         return row
 
-    def _observe(self, expression: Affine, row: int) -> None:
+    def _observe(self, expression: Affine, row: int, kind: Kind = LIMIT) -> None:
         matrix = expression.matrix
         unknowns, random = self.unknowns[matrix.indices], self.problem.owner[matrix.indices] == NATURE
-        self.fit.observe(QUANTITY, expression.constant, row)
+        self.fit.observe(kind, expression.constant, row)
         self.fit.observe(QUANTITY, matrix.data[random] * self.sizes[matrix.indices[random]], row)
         for unknown in np.flatnonzero(np.bincount(unknowns)).tolist():
             figures = matrix.data[(unknowns == unknown) & ~random]
