@@ -115,7 +115,8 @@ def _by_benders(plan: Plan, settings: Settings) -> _Resolve:
 
     def resolve(row: Ints, value: float) -> tuple[Found, Outcome | None]:
         benders.master.set_limits(row, value, value)
-        found = Found(benders.run(), "benders", (benders.step,), oracles=benders.recourses)
+        outcome = benders.run(near=benders.trial is not None)
+        found = Found(outcome, "benders", (benders.step,), oracles=benders.recourses)
         return found, _relaxation(benders)
 
     return resolve

@@ -24,6 +24,7 @@ _RELAXED_GAP = 2e-3
 _COARSEST_GAP = 0.01
 _REPAIR_LEVELS = (0.03, 0.1, 0.2, 0.4, 1.0, 2.0, *[np.inf] * 6)
 _POLISHING_ROUNDS = 2
+_PLAIN_ROUNDS = 5
 _GRACE_SECONDS = 5.0
 
 
@@ -36,6 +37,7 @@ class Benders:
         self.trials = Trials(staged, self.master, settings)
         self.recourses = self.trials.recourses
         self._radius, self._repaired = _FIRST_RADIUS, False
+        self._steer_from = 0
 
     @property
     def trial(self) -> Floats | None:
@@ -48,9 +50,13 @@ class Benders:
         notes = tuple(oracle.summary for oracle in self.trials.integers.values())
         return Step("benders", "exact", detail, notes)
 
-    def run(self, others: Sequence[Oracle] = (), best: Outcome | None = None) -> Outcome:
-        """Cut until the gap closes, time is up or no cut is left. `best` is a point known to be feasible."""
+    def run(self, others: Sequence[Oracle] = (), best: Outcome | None = None, near: bool = False) -> Outcome:
+        """Cut until the gap closes, time is up or no cut is left. `best` is a point known to be feasible.
+
+        Where the cuts so far were made `near` the optimum, the master's own optima are the best first trials.
+        """
         clock, self._repaired = self.settings.clock, False
+        self._steer_from = self.trials.rounds + _PLAIN_ROUNDS * near
         self.trials.restart(others, best or Outcome("no_solution"))
         whole = bool(self.master.integer.any() or self.trials.integers)
         low = Outcome("no_solution")
@@ -59,7 +65,8 @@ class Benders:
             if whole and low.values is not None:
                 self.master.choose_cuts(low.values)
                 self._search()
-            self._polish()
+            if self.trials.rounds >= self._steer_from:
+                self._polish()
         if clock.expired and self.trial is not None:
             with suppress(OutOfTime, SubproblemFailed):
                 self._repair(Clock(_GRACE_SECONDS + clock.elapsed / 4))
@@ -97,7 +104,7 @@ class Benders:
             if not cuts and centre is None:
                 return low
             # Other oracles pay dearly to prove a point safe, so they get none but the master's optima.
-            steer = not trials.others and (cuts > 0 or improved)
+            steer = not trials.others and (cuts > 0 or improved) and trials.rounds >= self._steer_from
 
     def _explore(self) -> bool:
         """Cut within a growing box, while too few cuts leave the master unbounded."""
