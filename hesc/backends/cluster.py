@@ -24,7 +24,7 @@ class ClusterCrew:
     """Deals states out to the workers, each in proportion to its threads."""
 
     def __init__(self, address: str) -> None:
-        self.client = _connect(address)
+        self.client = connect(address)
         self.size = len(self.places())
         self._turns = count()
 
@@ -117,7 +117,7 @@ def _run(kept: _Kept, job: Callable[..., Any], seconds: float, arguments: tuple[
         return (failure,)
 
 
-def _connect(address: str) -> Any:
+def connect(address: str) -> Any:
     """A client, shared by all the solves of this process, whose workers can run this version of hesc."""
     try:
         from distributed import Client

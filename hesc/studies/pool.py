@@ -70,15 +70,10 @@ def _serve_parent() -> None:
 
 @contextmanager
 def _cluster(address: str) -> Iterator[Executor]:
-    try:
-        from distributed import Client
+    from hesc.backends.cluster import connect
 
-        client = Client(address, timeout=10, set_as_default=False)
-    except ImportError:
-        raise HescError("error: `--cluster` needs Dask\n  help: install `hesc[cluster]`") from None
-    except (OSError, ValueError) as fault:
-        raise HescError(
-            f"error: cannot reach a scheduler at {address}: {fault}\n  help: check `--cluster`"
-        ) from None
-    with client:
-        yield client.get_executor(pure=False)
+    executor = connect(address).get_executor(pure=False)
+    try:
+        yield executor
+    finally:
+        executor.shutdown(wait=False)

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 import hesc
+from hesc.backends.cluster import connect
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 SHOP = """
@@ -55,6 +56,7 @@ def test_a_cluster_takes_the_points(shop):
         n_workers=1, threads_per_worker=1, processes=False, dashboard_address=None
     ) as c:
         found = hesc.sweep(hesc.load(shop), RADII, cluster=c.scheduler_address)
+        connect(c.scheduler_address).close()
     assert objectives(found) == pytest.approx([5, 5.5, 6])
 
 
