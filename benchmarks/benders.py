@@ -37,8 +37,8 @@ def run() -> str:
     ]
     return (
         "## Decomposition against the extensive form\n\n"
-        "`microgrid.hes`. HiGHS gets the extensive form ready made, and runs once. `hesc solve` is timed as a "
-        "whole process, from start-up to the checked answer; those times are medians.\n\n"
+        "`microgrid.hes`. HiGHS gets the extensive form ready made, and runs once. `hesc solve` is timed "
+        "as a whole process, from start-up to the checked answer; those times are medians.\n\n"
         + table(["", "Seconds", "Peak MB", "Ratio"], rows)
     )
 

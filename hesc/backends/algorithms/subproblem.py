@@ -17,6 +17,7 @@ from hesc.compiler.templates import Template, elastic
 _MOST_ROWS_A_BOUND = 4
 _TOLERANCE, _NO_VIOLATION = 1e-7, 1e-10
 _PENALTY = 1e3
+_SOLVES_A_TRIAL = 16
 _OPTIMAL, _INFEASIBLE = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible
 _USUAL = {"solver": "simplex", "simplex_strategy": 1, "presolve": "off"}
 _LAST_RESORTS = ({"presolve": "on"}, {"simplex_strategy": 4}, {"solver": "ipm"})
@@ -126,6 +127,7 @@ class _Simplex:
         self._session = Session(self._program, simplex_dual_edge_weight_strategy=1, **_USUAL)
         self._all = np.arange(len(rows), dtype=np.int32), np.arange(program.width, dtype=np.int32)
         self._loaded: Any = None
+        self._starts = _Starts()
 
     def solve(self, shifts: Floats, bases: list[Any] | None, keep: bool, insist: bool = False) -> Replies:
         program, count = self._program, len(shifts)
@@ -160,9 +162,13 @@ class _Simplex:
 
     def _run(self, bases: dict[_Simplex, Any], insist: bool) -> Any:
         highs, basis = self._session.highs, bases.get(self)
-        if basis is not None and basis is not self._loaded:
+        choice = basis is not None and self._loaded is not None and basis is not self._loaded
+        own = self._starts.own_next() if choice else basis is not None and self._loaded is None
+        if own:
             highs.setBasis(basis)
         highs.run()
+        if choice:
+            self._starts.record(own, highs.getInfoValue("simplex_iteration_count")[1])
         for options in _LAST_RESORTS if insist else ():
             if highs.getModelStatus() in (_OPTIMAL, _INFEASIBLE):
                 break
@@ -176,6 +182,23 @@ class _Simplex:
         elif insist and status != _INFEASIBLE:
             raise SubproblemFailed(self._name)
         return status
+
+
+class _Starts:
+    """Whether a sample starts from its own last basis, or from the sample before it.
+
+    The first is better once the design has settled, and the second while it leaps. So both are tried.
+    """
+
+    def __init__(self) -> None:
+        self._iterations, self._count = {True: 0.0, False: 0.0}, 0
+
+    def own_next(self) -> bool:
+        self._count += 1
+        return (self._iterations[True] <= self._iterations[False]) != (self._count % _SOLVES_A_TRIAL == 0)
+
+    def record(self, own: bool, iterations: int) -> None:
+        self._iterations[own] += (iterations - self._iterations[own]) / 2
 
 
 class _RowsAsBounds:

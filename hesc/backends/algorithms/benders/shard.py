@@ -28,8 +28,6 @@ class Planes:
 
 
 class Shard:
-    """Keeps a basis for each sample, since a sample changes less between rounds than from its neighbour."""
-
     def __init__(self, template: Template, points: Floats) -> None:
         self.template, self.points = template, points
         size = max(1, _NUMBERS_AT_ONCE // template.links.height)
