@@ -79,7 +79,7 @@ class Frames:
         return [n for n in problem.lower_levels if n in owners or columns[problem.levels[n].value]]
 
     def add_frame(self, samples: Samples, reach: Reach) -> None:
-        axes = (Axis(samples.name, tuple(range(1, len(samples) + 1))),)
+        axes = (Axis(samples.name, samples.numbers),)
         places = Places(self.base.places.first.copy(), self.base.places.stride.copy())
         self._frames[samples] = Frame(samples, self.expand.points(samples), axes, places)
         self._fill(self._frames[samples], reach, self.levels_in(reach.columns))

@@ -127,15 +127,25 @@ class Piecewise:
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """An empirical distribution: `values[n, k]` is sample n of the random column `columns[k]`."""
+    """An empirical distribution: `values[n, k]` is sample n of the random column `columns[k]`.
+
+    `listed` has all the samples that the model gave, where those of no probability are left out here.
+    """
 
     name: str
     columns: Ints
     values: Floats
     probability: Floats
+    listed: Samples | None = None
 
     def __len__(self) -> int:
         return len(self.probability)
+
+    @property
+    def numbers(self) -> tuple[int, ...]:
+        """Each sample's place in the model's list, from 1."""
+        places = np.arange(len(self)) if self.listed is None else np.flatnonzero(self.listed.probability)
+        return tuple((places[: len(self)] + 1).tolist())
 
 
 @dataclass(frozen=True, eq=False)

@@ -140,3 +140,11 @@ def test_a_curve_holds_its_argument_on_the_sets_under_which_it_is_used(use):
         minimize order + 0.1 * expectation(excess, Rare)
     """)
     assert (result.status, result.objective) == ("optimal", pytest.approx(4 + 0.1 * 5))
+
+
+def test_a_level_needs_no_optimum_on_a_sample_of_no_probability():
+    result = shop("""
+        minimize order + worst(value(strict), samples(demand = [2, 9, 4], probability = [0.5, 0, 0.5]))
+    """)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(4))
+    assert [samples.numbers for samples in result._solution.runs] == [(1, 3)]

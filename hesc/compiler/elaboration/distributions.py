@@ -45,8 +45,10 @@ def samples(call: syntax.Call, scope: Scope) -> ir.Uncertainty:
         raise Mistake(f"the variables differ in their number of samples: {counts}")
     columns, values = np.concatenate([each[0] for each in drawn]), np.hstack([each[1] for each in drawn])
     chances = _probabilities(bound.get("probability"), len(values), scope)
-    name = text_of(call)
-    return ir.Uncertainty(name, "samples", ir.Samples(name, columns, values, chances), scope.origin(call))
+    found = ir.Samples(text_of(call), columns, values, chances)
+    if not chances.all():
+        found = replace(found, values=values[chances > 0], probability=chances[chances > 0], listed=found)
+    return ir.Uncertainty(found.name, "samples", found, scope.origin(call))
 
 
 def ball(call: syntax.Call, scope: Scope) -> ir.Uncertainty:
@@ -68,6 +70,9 @@ def ball(call: syntax.Call, scope: Scope) -> ir.Uncertainty:
         raise scope.error(
             'the support is "box", "samples" or "hull"', node, did_you_mean(str(support), _SUPPORTS)
         )
+    if support != "box" and radius and centre.samples is not None:
+        # Mass may move to a sample that has none.
+        result = replace(result, samples=centre.samples.listed or centre.samples)
     return replace(result, support=support)
 
 

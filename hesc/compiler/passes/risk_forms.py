@@ -32,8 +32,7 @@ def add_measure(adversary: Adversary) -> Step:
     risk, target, losses = adversary.risk, adversary.target, adversary.losses()
     if risk.measure == "worst":
         excess = adversary.peaks(losses, [1.0])[0] - adversary.everywhere(target)
-        possible = adversary.samples.probability > 0
-        adversary.require("limit", excess if support_of(risk.over) else excess * possible.astype(float), "<=")
+        adversary.require("limit", excess, "<=")
     elif risk.measure == "expectation":
         mean = adversary.mean(adversary.peaks(losses, [1.0])[0])
         adversary.require("mean", mean - target, "==")

@@ -10,7 +10,7 @@ import numpy as np
 from hesc.backends.solution import Solution
 from hesc.compiler.analysis import mentions, random_columns
 from hesc.compiler.arrays import Affine, Floats
-from hesc.compiler.ir import Problem
+from hesc.compiler.ir import Problem, Samples
 from hesc.result import Result
 from hesc.studies.report.spreadsheet import Block, record_lines, tidy_lines
 from hesc.studies.report.uncertainty import losses_of, moves_of, risk_name, run_names
@@ -61,8 +61,8 @@ def _fixed(arrays: Sequence[tuple[str, Affine]], point: Floats) -> Iterator[Bloc
     return (Block([[name]], body.axes, body.at(point[None])) for name, body in arrays)
 
 
-def _sample_keys(name: str, count: int, *rest: Any) -> list[list[Any]]:
-    return [[name, number, *rest] for number in range(1, count + 1)]
+def _sample_keys(name: str, samples: Samples, *rest: Any) -> list[list[Any]]:
+    return [[name, number, *rest] for number in samples.numbers]
 
 
 def _operation(problem: Problem, solution: Solution, decisions: list[tuple[str, Affine]]) -> Iterator[Block]:
@@ -71,7 +71,7 @@ def _operation(problem: Problem, solution: Solution, decisions: list[tuple[str, 
     for samples, run in run_names(problem, solution).items():
         for name, body in (*nature, *decisions, *_expressions(problem)):
             values = np.where(mentions(body, random), body.at(solution.runs[samples]), np.nan)
-            yield Block(_sample_keys(run, len(samples), name), body.axes, values)
+            yield Block(_sample_keys(run, samples, name), body.axes, values)
 
 
 def _contributions(problem: Problem, solution: Solution) -> Iterator[Block]:
@@ -82,7 +82,7 @@ def _contributions(problem: Problem, solution: Solution) -> Iterator[Block]:
             if not varies and not np.isnan(solution.point).all():
                 yield Block([[None, None, account.name, author]], share.axes, share.at(solution.point[None]))
             for samples, run in names.items() if varies else ():
-                keys = _sample_keys(run, len(samples), account.name, author)
+                keys = _sample_keys(run, samples, account.name, author)
                 yield Block(keys, share.axes, share.at(solution.runs[samples]))
 
 
@@ -92,9 +92,7 @@ def _losses(problem: Problem, solution: Solution) -> Iterator[Block]:
         moved = [case.moved for case in solution.worst_cases if case.target == risk.target[0]]
         for samples in (risk.over.samples, *moved):
             if samples is not None and samples in solution.runs:
-                keys = [
-                    [risk_name(problem, risk), *key] for key in _sample_keys(names[samples], len(samples))
-                ]
+                keys = [[risk_name(problem, risk), *key] for key in _sample_keys(names[samples], samples)]
                 losses = losses_of(risk, solution.runs[samples])
                 yield Block(keys, (), np.column_stack([samples.probability, losses]))
 
@@ -119,5 +117,5 @@ def _prices(problem: Problem, solution: Solution) -> Iterator[Block]:
         rest = constraint.name, constraint.relation, problem.levels[constraint.level].name
         keys: list[list[Any]] = [[None, None, *rest]]
         if prices.samples is not None:
-            keys = _sample_keys(names[prices.samples], len(prices.samples), *rest)
+            keys = _sample_keys(names[prices.samples], prices.samples, *rest)
         yield Block(keys, constraint.body.axes, prices.values)

@@ -33,7 +33,8 @@ class Moves:
         return distance
 
     def sample(self, move: int) -> int | None:
-        return None if self.sources is None else int(self.sources[move]) + 1
+        samples = self.risk.over.samples
+        return None if self.sources is None or samples is None else samples.numbers[self.sources[move]]
 
 
 def moves_of(problem: Problem, solution: Solution) -> Iterator[Moves]:
