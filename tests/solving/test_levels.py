@@ -148,3 +148,22 @@ def test_a_level_needs_no_optimum_on_a_sample_of_no_probability():
     """)
     assert (result.status, result.objective) == ("optimal", pytest.approx(4))
     assert [samples.numbers for samples in result._solution.runs] == [(1, 3)]
+
+
+LONER = """
+lower other {{
+  var y <= 1
+  {rule}
+  minimize y
+}}
+upper {{
+  var x in 0..1
+  {upper}
+}}
+"""
+
+
+@pytest.mark.parametrize("method", ["extensive", "benders"])
+def test_an_infeasible_level_that_no_design_touches_is_noticed(method):
+    model = hesc.parse(LONER.format(rule="y >= 2", upper="maximize x"))
+    assert model.solve(method=method).status == "infeasible"

@@ -143,7 +143,8 @@ class Master:
         """The best point of the master's own rows, given what the oracles found."""
         columns = np.concatenate([np.zeros(0, np.int64), *(finding.columns for finding in findings)])
         values = np.concatenate([np.zeros(0), *(f.values for f in findings if f.values is not None)])
-        if len(values) < len(columns) or (not relaxed and (values[self.program.integer[columns]] % 1).any()):
+        refused = any(finding.values is None for finding in findings)
+        if refused or (not relaxed and (values[self.program.integer[columns]] % 1).any()):
             return Outcome("no_solution")
         while True:
             program = self.program.fixing(columns, values)
