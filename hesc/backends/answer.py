@@ -8,6 +8,7 @@ import numpy as np
 
 from hesc.backends.check import Claims, check
 from hesc.backends.methods import Found
+from hesc.backends.moves_between_samples import with_moves_between_samples
 from hesc.backends.operation import Operation
 from hesc.backends.prices import shadow_prices
 from hesc.backends.settings import Clock, Settings
@@ -80,7 +81,7 @@ def conclude(
         found.method,
         (*steps, passed),
         assumptions,
-        replace(verdict.solution, prices=prices),
+        replace(with_moves_between_samples(problem, verdict.solution), prices=prices),
         objective,
         min(bound, objective),
     )

@@ -153,3 +153,28 @@ def test_two_sets_and_two_levels_in_one_model():
         for x in range(9)
     ]
     assert (result.status, result.objective) == ("optimal", pytest.approx(min(costs)))
+
+
+def test_two_risks_may_not_each_pick_their_own_operation_off_the_samples():
+    text = """
+        random demand in 0..10
+        lower supply {{
+          var gas >= 0
+          var coal >= 0
+          gas + coal >= demand
+        }}
+        upper {{
+          minimize {}
+        }}
+    """
+    assert hesc.parse(text.format("worst(supply.gas + supply.coal, box())")).solve().objective == pytest.approx(10)
+    with pytest.raises(hesc.HescError, match="both read decisions of `supply`"):
+        hesc.parse(text.format("worst(supply.gas, box()) + worst(supply.coal, box())")).solve()
+
+
+@pytest.mark.parametrize("risk", ["expectation(value(shop), U)", "cvar(value(shop), U, level = 0.2)"])
+def test_the_worst_moves_between_samples_are_reported(risk):
+    on_samples = 'wasserstein(samples(demand = [2, 4, 6]), 0.5, support = "samples")'
+    (case,) = shop(f"order == 5\n minimize {risk}", on_samples).solve()._solution.worst_cases
+    assert (case.sources.tolist(), case.moved.values.tolist()) == ([1], [[6.0]])
+    assert case.moved.probability == pytest.approx([0.25])

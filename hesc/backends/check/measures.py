@@ -32,7 +32,7 @@ def worst_weights(risk: Risk) -> Weigh:
         # Some mass can reach every sample, even one that has none of its own.
         return fixed_weights(np.full(len(over.samples), 1 / len(over.samples)))
     if over.radius > 0 and over.support == "samples":
-        moves = _worst_moves(over.samples, over.radius)
+        moves = worst_moves(over.samples, over.radius)
         return lambda values: np.bincount(*moves(values)[1:], len(values)).astype(float)
     return fixed_weights(over.samples.probability)
 
@@ -89,7 +89,7 @@ def _shortfall(losses: Floats, pain: Floats, allowed: float, weigh: Weigh) -> fl
     return relief
 
 
-def _worst_moves(samples: Samples, radius: float) -> Callable[[Floats], tuple[Ints, Ints, Floats]]:
+def worst_moves(samples: Samples, radius: float) -> Callable[[Floats], tuple[Ints, Ints, Floats]]:
     """A function from values to the moves between samples that raise their mean most: from, to and mass."""
     from scipy.spatial.distance import cdist
 
