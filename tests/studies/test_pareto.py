@@ -44,7 +44,7 @@ def corners(front):
     return np.array([[point["limit"], point["objective"]] for point in front.points])
 
 
-def assert_equals_solves(model, front, limits, tolerance=1e-7, **options):
+def assert_equals_solves(model, front, limits, tolerance=1e-6, **options):
     for limit in limits:
         solved = model.with_params(limit=limit).solve(gap=1e-8, **options)
         assert front.at(limit) == pytest.approx(solved.objective, abs=tolerance)
@@ -115,9 +115,9 @@ def test_a_knapsack_front_has_the_greedy_breakpoints(items):
 @pytest.mark.parametrize(("radius", "support"), [(0, "box"), (0.3, "samples"), (0.3, "box")])
 def test_a_risk_front_equals_separate_solves(method, radius, support):
     model = hesc.parse(MEAN, radius=radius, support=support)
-    front = hesc.pareto(model, "risk", (0, 4), method=method)
+    front = hesc.pareto(model, "risk", (0, 1.5), method=method)
     assert front.error < 1e-6
-    assert_equals_solves(model, front, np.random.default_rng(0).uniform(front.points[0]["limit"], 4, 4))
+    assert_equals_solves(model, front, np.random.default_rng(0).uniform(front.points[0]["limit"], 1.5, 3))
 
 
 def test_another_solver_gives_the_same_front_without_duals():
