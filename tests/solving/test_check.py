@@ -30,7 +30,7 @@ upper {
   apart: exclusive(a, b)
   gate: open => a >= 0.5
   tail: cvar(value(shop), S, level = 0.7) <= 3.75
-  minimize order + trucks + expectation(value(shop), U)
+  minimize 1.1 * order + trucks + expectation(value(shop), U)
 }
 """
 
