@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from hesc.backends.highs import solve_program
+from hesc.backends.unbounded import unbounded_error, unbounded_level
 from hesc.compiler.ir import Problem
 from hesc.compiler.passes.extensive import extensive_form
 from hesc.compiler.passes.rewrite import Step
@@ -39,6 +40,8 @@ class Flat:
 def flatten(problem: Problem, worst_case: str = "auto", keep_levels: bool = False) -> Flat:
     """The extensive form, with all its binaries."""
     plan = Planner(problem, solve_program, keep_levels).plan()
+    if not keep_levels and (level := unbounded_level(plan)) is not None:
+        raise unbounded_error(problem.levels[level])
     staged, steps = plan.staged, plan.steps
     assumptions: tuple[str, ...] = ()
     if staged.balls:

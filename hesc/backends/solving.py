@@ -5,23 +5,23 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from hesc.backends.answer import Answer, conclude
-from hesc.backends.highs import has_descent_ray, solve_program
+from hesc.backends.highs import solve_program
 from hesc.backends.methods import METHODS, Found
 from hesc.backends.operation import Operation
 from hesc.backends.reported_risks import with_reported_risks
 from hesc.backends.settings import Settings, silent
+from hesc.backends.unbounded import unbounded_error, unbounded_level
 from hesc.backends.unscaling import noting_units
-from hesc.compiler.arrays import Bools, extent
+from hesc.compiler.arrays import Bools
 from hesc.compiler.ir import UPPER, Problem
 from hesc.compiler.passes.blocks import split_blocks
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.passes.scale import scale
 from hesc.compiler.passes.select_exclusive import violated_exclusive
 from hesc.compiler.planner import Plan, Planner, choose_method
-from hesc.compiler.program import Outcome, Program
+from hesc.compiler.program import Outcome
 from hesc.errors import HescError
 
 _LAZY_ROUNDS = 3
@@ -63,14 +63,16 @@ class Solver:
 
     def _run(self) -> Found:
         method, staged = resolve_method(self.plan, self._method, self.settings.solver), self.plan.staged
-        for recourse in staged.recourses:
-            if recourse.level is not None and _is_unbounded(recourse.template.program):
-                step = Step("unbounded-lower-level", "exact", f"`{recourse.template.name}` has no optimum")
-                # Binaries that are still left out may yet bound it.
-                outcome = (
-                    Outcome("infeasible", bound=np.inf) if self._kept is None else Outcome("no_solution")
-                )
-                return Found(outcome, method, (step,))
+        if (level := unbounded_level(self.plan)) is not None:
+            step = Step(
+                "unbounded-lower-level", "exact", f"`{self.problem.levels[level].name}` has no optimum"
+            )
+            # Binaries that are still left out may yet bound it.
+            if self._kept is not None:
+                return Found(Outcome("no_solution"), method, (step,))
+            if all(recourse.level != level for recourse in staged.recourses):
+                raise unbounded_error(self.problem.levels[level])
+            return Found(Outcome("infeasible", bound=np.inf), method, (step,))
         if method == "search":
             from hesc.backends.algorithms.search.method import solve_by_search
 
@@ -108,8 +110,3 @@ def resolve_method(plan: Plan, method: str, solver: str) -> str:
             "  help: leave out `--method`, or let the upper level use `value(...)` alone"
         )
     return method
-
-
-def _is_unbounded(program: Program) -> bool:
-    least = extent(sparse.csr_array(program.cost[None]), program.lower, program.upper)[0][0]
-    return bool(np.isinf(least)) and has_descent_ray(program)

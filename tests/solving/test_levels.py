@@ -167,3 +167,17 @@ upper {{
 def test_an_infeasible_level_that_no_design_touches_is_noticed(method):
     model = hesc.parse(LONER.format(rule="y >= 2", upper="maximize x"))
     assert model.solve(method=method).status == "infeasible"
+
+
+def test_an_unbounded_level_is_never_written_out_as_if_it_had_an_optimum():
+    model = hesc.parse(LONER.format(rule="", upper="maximize x"))
+    assert model.solve().status == "infeasible"
+    with pytest.raises(hesc.HescError, match="`other` has no optimum"):
+        model.single_level()
+
+
+def test_an_unbounded_level_that_need_only_be_feasible_is_named():
+    upper = "probability(feasible(other), samples(d = [0, 1])) >= 0.5"
+    model = hesc.parse("random d in 0..1" + LONER.format(rule="x >= d", upper=upper))
+    with pytest.raises(hesc.HescError, match="`other` has no optimum"):
+        model.solve()

@@ -1,0 +1,36 @@
+"""Lower levels whose objective has no end, so that no design gives them an optimum."""
+
+import numpy as np
+from scipy import sparse
+
+from hesc.backends.highs import has_descent_ray
+from hesc.compiler.arrays import extent
+from hesc.compiler.ir import Level
+from hesc.compiler.parametric import Expansion
+from hesc.compiler.planner import Plan
+from hesc.compiler.program import Program
+from hesc.compiler.templates import level_template
+from hesc.dsl.diagnostics import ModelError, error
+
+
+def unbounded_level(plan: Plan) -> int | None:
+    """Such a level: one that must have an optimum, or else one that is run wherever it is `feasible`."""
+    problem = plan.problem
+    templates = {each.level: each.template for each in plan.staged.recourses if each.level is not None}
+    for risk in problem.risks:
+        if risk.feasible is not None and risk.feasible not in templates:
+            templates[risk.feasible] = level_template(problem, risk.feasible, Expansion(problem))
+    return next((level for level, each in templates.items() if _is_unbounded(each.program)), None)
+
+
+def unbounded_error(level: Level) -> ModelError:
+    return error(
+        f"`{level.name}` has no optimum at any design, because its objective is unbounded",
+        level.origin,
+        "bound its decisions, or check the sign of each cost",
+    )
+
+
+def _is_unbounded(program: Program) -> bool:
+    least = extent(sparse.csr_array(program.cost[None]), program.lower, program.upper)[0][0]
+    return bool(np.isinf(least)) and has_descent_ray(program)
