@@ -167,7 +167,9 @@ def test_two_risks_may_not_each_pick_their_own_operation_off_the_samples():
           minimize {}
         }}
     """
-    assert hesc.parse(text.format("worst(supply.gas + supply.coal, box())")).solve().objective == pytest.approx(10)
+    assert hesc.parse(
+        text.format("worst(supply.gas + supply.coal, box())")
+    ).solve().objective == pytest.approx(10)
     with pytest.raises(hesc.HescError, match="both read decisions of `supply`"):
         hesc.parse(text.format("worst(supply.gas, box()) + worst(supply.coal, box())")).solve()
 

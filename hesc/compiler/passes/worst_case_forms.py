@@ -106,6 +106,7 @@ class Adversary:
         self, peaks: list[Affine], slopes: Floats, price: Affine, radius: float, hull: bool
     ) -> None:
         frames, centres, loss = self.frames, self.frame.points, self._convex_loss()
+        self._require_own_choices()
         lower, upper = centres.min(axis=0), centres.max(axis=0)
         if not hull:
             # Only the set's own variables move.
@@ -135,6 +136,22 @@ class Adversary:
         )
         self.balls.append(ball)
 
+    def _require_own_choices(self) -> None:
+        """Off the samples each loss picks the operation that suits it, so no other loss may read that."""
+        frames, problem, risk = self.frames, self.frames.problem, self.risk
+        chosen = frames.reach(risk).columns & (problem.owner > UPPER)
+        operation = np.isin(problem.owner, problem.owner[chosen])
+        for other in problem.risks if chosen.any() else ():
+            shared = np.flatnonzero(frames.reach(other).columns & operation)
+            if other is not risk and len(shared):
+                name = problem.levels[problem.owner[shared[0]]].name
+                raise error(
+                    f"this and the `{other.measure}` at {other.origin.span} both read decisions of `{name}`, "
+                    f"and one operation that suits both all over `{risk.over.name}` is unknown",
+                    risk.origin,
+                    f"give `{name}` an objective and use `value({name})`; or {_ON_SAMPLES}",
+                )
+
     def _guard_open_ends(self, loss: Template, lower: Floats, upper: Floats, price: Affine) -> None:
         """Where mass can move for ever, the price must be at least the loss's slope far out."""
         ends = [(k, sign) for sign, b in ((-1.0, lower), (1.0, upper)) for k in np.flatnonzero(np.isinf(b))]
@@ -153,8 +170,9 @@ class Adversary:
         whole = loss.own[loss.program.integer[: len(loss.own)]]
         if len(whole):
             raise error(
-                f"this loss needs the integer decision `{frames.problem.variable_of(int(whole[0])).name}`, so it "
-                f"is not convex in the random variables, and its worst case over `{risk.over.name}` is unknown",
+                f"this loss needs the integer decision `{frames.problem.variable_of(int(whole[0])).name}`, "
+                "so it is not convex in the random variables, "
+                f"and its worst case over `{risk.over.name}` is unknown",
                 risk.origin,
                 f"{_ON_SAMPLES}; or make the operation continuous, as with time-shared storage",
             )
@@ -168,8 +186,9 @@ class Adversary:
             each = problem.levels[level]
             if any(r.level == level and r.follower for r in frames.recourses):
                 raise error(
-                    f"the upper level needs more of `{each.name}` than a good optimal value, so this loss is "
-                    f"not convex in the random variables, and its worst case over `{risk.over.name}` is unknown",
+                    f"the upper level needs more of `{each.name}` than a good optimal value, so this loss "
+                    "is not convex in the random variables, "
+                    f"and its worst case over `{risk.over.name}` is unknown",
                     risk.origin,
                     f"write the loss with `value({each.name})`; or {_ON_SAMPLES}",
                 )
