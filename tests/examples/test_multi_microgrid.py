@@ -15,7 +15,7 @@ def test_benders_passes_the_bound_at_which_ordinary_cuts_stall():
     stalled = solve_program(model.single_level().program.program.relaxed()).objective
     whole, decomposed = model.solve(method="extensive"), model.solve(method="benders")
     assert stalled < 0.98 * whole.objective
-    assert decomposed.status == "optimal"
+    assert (decomposed.status, decomposed.method) == ("optimal", "benders")
     assert decomposed.objective == pytest.approx(whole.objective, rel=2e-4)
 
 
