@@ -3,7 +3,6 @@
 `python -m benchmarks.rl FOLDER` also draws the charts of docs/rl.md there.
 """
 
-import os
 import sys
 import time
 from collections.abc import Callable
@@ -23,7 +22,8 @@ from hesc.backends.rl.playing import Act, play_episode
 
 DISPATCH = ROOT / "examples" / "hydrogen_dispatch" / "hydrogen_dispatch.hes"
 SIZING = ROOT / "examples" / "offgrid_hydrogen" / "offgrid_hydrogen.hes"
-SEEDS = SCENARIOS = range(3)
+SEEDS = range(3)
+SCENARIOS = range(100, 103)
 SOLVES = 50
 
 
@@ -174,17 +174,17 @@ def sizing(seed: int) -> Run:
     return Run(seconds, policy.history, *found)
 
 
-def sizing_optimum(scenario: int) -> tuple[float, float, float]:
+def sizing_optimum(number: int) -> tuple[float, float, float]:
     model = hesc.load(SIZING)
     env = model.make_env()
-    env.reset(seed=scenario)
+    env.reset(seed=SCENARIOS[number])
     seconds, result = cpu(lambda: model.with_params(**env.parameters).solve(gap=2e-3))
     return seconds, result.objective, result.bound
 
 
 def measure() -> dict[str, Any]:
     jobs = (sizing, dispatch_hesc, sizing_optimum, dispatch_sb3)
-    with ProcessPoolExecutor(int(os.environ.get("HESC_BENCHMARK_WORKERS", 2)), get_context("spawn")) as pool:
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         each_seed = {job.__name__: [pool.submit(job, seed) for seed in SEEDS] for job in jobs}
         once = {job.__name__: pool.submit(job) for job in (dispatch_references, step_times)}
         results = {name: [future.result() for future in futures] for name, futures in each_seed.items()}
@@ -249,7 +249,9 @@ def sizing_section(found: dict[str, Any]) -> str:
         f"on unseen scenarios. Each search has up to {SOLVES - 1} solves of the relaxation in the same "
         "narrowed ranges, and one of the MILP at its best design. "
         "The figures are that cost's excess over the exact solver's proven bound.\n\n"
-        + table(["Method", *(f"Scenario {n + 1}" for n in SCENARIOS), "Most solves", "CPU time"], rows)
+        + table(
+            ["Method", *(f"Scenario {n + 1}" for n in range(len(SCENARIOS))), "Most solves", "CPU time"], rows
+        )
     )
 
 

@@ -36,4 +36,4 @@ def write(name, count, seed):
 
 
 write("training_days.csv", 60, seed=1)
-write("new_days.csv", 20, seed=2)
+write("new_days.csv", 20, seed=3)

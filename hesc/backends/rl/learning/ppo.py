@@ -54,6 +54,9 @@ def _network(inputs: int, outputs: int, preset: Preset, last_gain: float) -> nn.
     for linear in linears:
         nn.init.orthogonal_(linear.weight, last_gain if linear is linears[-1] else math.sqrt(2))
         nn.init.zeros_(linear.bias)
+    # The less the first layer heeds its inputs, the sooner the network learns what holds in every state.
+    linears[0].weight.data *= preset.input_gain
+    nn.init.normal_(linears[0].bias, std=(1 - preset.input_gain) / 2)
     layers = [layer for linear in linears for layer in (linear, _ACTIVATIONS[preset.activation]())]
     return nn.Sequential(*layers[:-1])
 

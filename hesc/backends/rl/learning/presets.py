@@ -23,6 +23,7 @@ class Preset:
     entropy: float = 0.01
     gradient_norm: float = 0.5
     final_rate: float = 1e-6
+    input_gain: float = 1.0
     first_log_std: float = 0.0
     log_std_range: tuple[float, float] = (-2.0, 0.5)
 
@@ -38,24 +39,26 @@ _PUBLISHED = Preset(
     discount=0.99,
 )
 _QUICK = Preset(
-    steps=60_000,
-    rollout=480,
-    minibatch=240,
+    steps=36_000,
+    rollout=240,
+    minibatch=80,
     hidden=(64, 64),
-    activation="tanh",
+    activation="relu",
     actor_rate=2e-3,
     critic_rate=3e-3,
-    discount=1.0,
-    trace=0.9,
+    discount=0.95,
+    trace=0.6,
+    epochs=6,
+    clip=0.3,
     entropy=0.0,
-    final_rate=1e-4,
-    first_log_std=-0.3,
+    final_rate=2e-5,
 )
 PRESETS = {
     "quick": {
         "dispatch": _QUICK,
+        # A move's worth shows at once, so looking further ahead would only add noise.
         "sizing": replace(
-            _QUICK, steps=5_000, rollout=200, minibatch=128, discount=0.7, trace=0.7, actor_rate=1e-3
+            _QUICK, steps=3_000, rollout=100, minibatch=50, actor_rate=3e-3, discount=0.0, input_gain=0.3
         ),
     },
     "published": {"dispatch": replace(_PUBLISHED, steps=240_000, discount=0.98), "sizing": _PUBLISHED},
