@@ -73,8 +73,8 @@ From model text to a checked result, imports aside; medians of 5.
 
 {table(header, rows)}
 
-The first {DAYS} days of `remote_plant.hes` at radius {RADIUS}. RSOME restricts operation to an affine rule for
-each sample, and solves by HiGHS through SciPy; one run.
+The first {DAYS} days of `remote_plant.hes` at radius {RADIUS}. RSOME restricts operation to an affine
+rule for each sample, and solves by HiGHS through SciPy; one run.
 
 {table(["Tool", "Design's cost", "Against hesc", "Seconds", "Against hesc"], tools)}
 """

@@ -10,7 +10,7 @@ from hesc.backends.settings import Clock
 
 @contextmanager
 def stopping_on_interrupt(clock: Clock) -> Iterator[None]:
-    """The first Ctrl-C stops the clock, so that the best design so far is returned. A second one interrupts."""
+    """The first Ctrl-C stops the clock, so that the best design so far is returned. The next interrupts."""
     previous = signal.getsignal(signal.SIGINT)
     if (
         threading.current_thread() is not threading.main_thread()

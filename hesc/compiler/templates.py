@@ -117,7 +117,7 @@ def elastic(template: Template, soft: Bools | None = None) -> Template:
 
 
 def recession(template: Template) -> Template:
-    """The template whose value at a shift bounds, from any feasible point, the rise that this shift causes."""
+    """The template whose value at a shift bounds the rise that it causes from any feasible point."""
     program = template.program
     lower, upper = (
         np.where(np.isfinite(b) | program.integer, 0.0, b) for b in (program.lower, program.upper)

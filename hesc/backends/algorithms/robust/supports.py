@@ -106,7 +106,8 @@ class Hull(Box):
         return self._moves(points, planes, chosen)
 
     def summits(self, planes: Floats) -> Floats:
-        return np.take(self.ball.centres, (planes @ self.ball.centres.T).argmax(axis=1), axis=0)
+        summits: Floats = self.ball.centres[(planes @ self.ball.centres.T).argmax(axis=1)]
+        return summits
 
     def scatter(self, rng: np.random.Generator) -> Floats:
         points: Floats = rng.dirichlet(np.full(len(self.up), 0.3), _SCATTERED) @ self.ball.centres
