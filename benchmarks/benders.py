@@ -1,10 +1,11 @@
 """`hesc solve` on the reference microgrid, against HiGHS on the same model in one piece."""
 
+import compileall
 import json
 import math
 
 import hesc
-from benchmarks.harness import HESC, REFERENCE, Process, process, table, timed
+from benchmarks.harness import HESC, REFERENCE, ROOT, Process, process, table, timed
 from hesc.backends.highs import Session
 
 MODEL = REFERENCE / "microgrid.hes"
@@ -15,6 +16,7 @@ def solve(samples: int, repeats: int) -> Process:
 
 
 def run() -> str:
+    compileall.compile_dir(ROOT / "hesc", quiet=1)  # As an installation does.
     program = hesc.load(MODEL).single_level().program.program
     whole, outcome = timed(lambda: Session(program).solve())
     few, all_ = solve(182, repeats=5), solve(1092, repeats=3)

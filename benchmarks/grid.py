@@ -15,7 +15,7 @@ EVERY_OPTION = {
     "line_cost[l],": "0.002 * rating[l],",
     "0..most_added[l]": "0..3",
 }
-LONGEST_MILP, LONGEST_WIDE = 60, 200
+LONGEST_MILP, LONGEST_WIDE = 45, 200
 
 
 def with_every_option(folder: Path) -> Path:

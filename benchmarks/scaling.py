@@ -14,7 +14,7 @@ import hesc
 from benchmarks.harness import REFERENCE, process, table
 from hesc.backends.workers import LocalHost
 
-SAMPLES = (182, 1092, 3000, 10_000)
+SAMPLES = (182, 1092, 10_000)
 WORKERS = 16
 BYTES_A_SECOND = 125e6
 """A network of 1 Gbit/s."""

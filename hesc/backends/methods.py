@@ -65,7 +65,7 @@ def _decomposed(split: Split, settings: Settings) -> Found:
     steps = (*split.steps, benders.step)
     if outcome.values is None:
         return Found(outcome, "benders", steps)
-    oracles = [whole and Joined(whole, trials) for whole in split.wholes]
+    oracles = [None if whole is None else Joined(whole, trials) for whole in split.wholes]
     starts = [each.decisions(outcome.values) if each and each.has_integers else None for each in oracles]
     duals = outcome.row_duals if split.carved is None else None
     outcome = replace(outcome, values=original_values(split, trials, outcome.values), row_duals=duals)

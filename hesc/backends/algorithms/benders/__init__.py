@@ -82,7 +82,7 @@ class Benders:
 
         Return the master's last optimum. That bounds the whole model where the master ranges `everywhere`.
         """
-        clock, trials, level = self.settings.clock, self.trials, Level()
+        clock, trials, level = self.settings.clock, self.trials, Level(far=everywhere)
         steer = False
         while True:
             if everywhere and clock.remaining < clock.elapsed:
@@ -158,24 +158,27 @@ class Benders:
 
     def _repair(self, clock: Clock) -> None:
         """Find a first feasible design, by spending ever more above the bound."""
-        trials, master = self.trials, self.master
+        trials = self.trials
         for excess in _REPAIR_LEVELS:
             if trials.best.values is not None or trials.others or trials.bound == np.inf or clock.expired:
                 return
             known = np.isfinite(trials.bound) and trials.bound != 0
             level = trials.bound + excess * abs(trials.bound) if known else np.inf
-            values = master.centre(clock, level)
-            if (
-                values is not None
-                and master.integer.any()
-                and (values := master.rounded(values, clock)) is not None
-            ):
-                with master.with_integers_of(values):
-                    values = master.centre(clock, 2 * level - trials.bound)
-            if values is not None:
+            if (values := self._whole_centre(clock, level)) is not None:
                 relaxed, _ = trials.relaxed(self._own(values), clock)
                 if trials.integers and relaxed.values is not None:
                     trials.exact(self._own(values), clock)
+
+    def _whole_centre(self, clock: Clock, level: float) -> Floats | None:
+        """Whole integers near the centre, and the rest with as much again to spend."""
+        master = self.master
+        values = master.centre(clock, level)
+        if values is None or not master.integer.any():
+            return values
+        if (values := master.rounded(values, clock)) is None:
+            return None
+        with master.with_integers_of(values):
+            return master.centre(clock, 2 * level - self.trials.bound)
 
     def _polish(self) -> None:
         """A design from deep inside has a little of everything, and the master's optimum may be exact."""

@@ -21,6 +21,7 @@ from hesc.compiler.staged import Staged
 from hesc.compiler.value_range import value_floor
 
 _VIOLATED, _BINDING = -1e-10, 1e-7
+_MOST_CUTS_FOR_SIMPLEX = 1500
 
 
 class Master:
@@ -84,7 +85,7 @@ class Master:
     def solve(self, clock: Clock) -> Outcome:
         """Solve the relaxation, with all the cuts."""
         while True:
-            outcome = self._session.solve(clock)
+            outcome = self._solve_active(clock)
             if outcome.status == "infeasible":
                 self._session.set_options(presolve="off")
                 outcome = self._session.solve(clock)
@@ -156,9 +157,19 @@ class Master:
             if outcome.values is None or not self._add_moves(outcome.values):
                 return outcome
 
+    def _solve_active(self, clock: Clock) -> Outcome:
+        """The simplex method pivots once for each new cut, and each pivot touches every sample."""
+        if self._unsolved > _MOST_CUTS_FOR_SIMPLEX:
+            self._session.highs.clearSolver()
+            self._session.set_options(solver="ipm")
+        outcome, self._unsolved = self._session.solve(clock), 0
+        self._session.set_options(solver="simplex")
+        return outcome
+
     def _load(self) -> None:
         program = self._with_cuts(self.pool.active).relaxed()
         self._session = Session(program, random_seed=self._settings.seed % 2**31)
+        self._unsolved = 0
 
     def _with_cuts(self, cuts: Ints) -> Program:
         return self._rigid.with_rows(
@@ -167,6 +178,7 @@ class Master:
 
     def _activate(self, wanted: Bools) -> bool:
         new = self.pool.activate(wanted)
+        self._unsolved += len(new)
         if len(new):
             self._session.add_rows(self.pool.matrix[new], self.pool.limits[new], np.inf)
         return len(new) > 0
