@@ -45,7 +45,7 @@ class Frames:
     """Lays out a linearised problem. `written` is the same problem before linearisation."""
 
     def __init__(self, problem: Problem, written: Problem, followers: Collection[int]) -> None:
-        self.problem, self._written, self._followers = problem, written, followers
+        self.problem, self.written, self._followers = problem, written, followers
         self.builder = ProgramBuilder()
         self.expand = Expansion(problem)
         self.random = random_columns(problem)
@@ -56,14 +56,15 @@ class Frames:
         self._frames: dict[Samples, Frame] = {}
         self.base = self._base_frame()
 
+    def as_written(self, risk: Risk) -> Risk:
+        return next(each for each in self.written.risks if each.target[0] == risk.target[0])
+
     def reach(self, risk: Risk) -> Reach:
         columns = np.zeros(self.problem.width, bool)
         columns[risk.loss.matrix.indices] = True
         # Rows that define another risk's loss from a shared part must not bring its lower levels along.
         foreign = np.zeros(self.problem.width, bool)
-        for each in self._written.risks:
-            if each.target[0] == risk.target[0]:
-                foreign[: self._written.width] = ~dependencies(self._written, each.loss)
+        foreign[: self.written.width] = ~dependencies(self.written, self.as_written(risk).loss)
         allowed = self._random_rows & ~mentions(self.rows.body, foreign & self.random)
         tying = self.random & (self.problem.owner == UPPER) & ~self.problem.has_role("value")
         tying &= ~self.expand.products

@@ -184,3 +184,17 @@ def test_an_event_over_an_empty_set_is_certain():
         }
     """).solve()
     assert result.objective == 0
+
+
+@pytest.mark.parametrize(
+    ("upper", "expected"),
+    [
+        ("order <= 20\n probability(abs(demand - order) <= 1.5, U) >= 0.6\n minimize order", 7.5),
+        ("probability(max(value(shop), 1) <= 2, U) >= 0.6\n minimize order", 5),
+        ("order <= 20\n minimize value_at_risk(abs(demand - order), U, level = 0.6)", 1.5),
+        ("var on binary\n minimize value_at_risk(on * demand, U, level = 0.6) - 7 * on", -1),
+    ],
+)
+def test_a_loss_with_a_maximum_or_a_product_gets_its_limit_from_its_arguments(upper, expected):
+    history = np.array([1.0, 6, 9]), np.full(3, 1 / 3)
+    assert solved(history, "plain", upper, "auto").objective == pytest.approx(expected)
