@@ -41,8 +41,8 @@ def write_network() -> None:
     bus, branch, units = case["bus"], case["branch"], case["gen"]
     ends = branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]]
     tables = {
-        "buses": {"bus": bus[:, idx_bus.BUS_I], "load": bus[:, idx_bus.PD]},
-        "plants": {"bus": units[:, idx_gen.GEN_BUS], "capacity": units[:, idx_gen.PMAX]},
+        "buses": {"bus": bus[:, idx_bus.BUS_I], "load_mw": bus[:, idx_bus.PD]},
+        "plants": {"bus": units[:, idx_gen.GEN_BUS], "capacity_mw": units[:, idx_gen.PMAX]},
         "lines": {
             "from": ends[:, 0],
             "to": ends[:, 1],
