@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,12 +10,11 @@ from typing import Any
 import highspy
 import numpy as np
 
+from hesc.backends.algorithms.rows_as_bounds import RowsAsBounds
 from hesc.backends.highs import Session
 from hesc.compiler.arrays import Bools, Floats, Ints
-from hesc.compiler.program import Program
 from hesc.compiler.templates import Template, elastic
 
-_MOST_ROWS_A_BOUND = 4
 _TOLERANCE, _NO_VIOLATION = 1e-7, 1e-10
 _PENALTY = 1e3
 _SOLVES_A_TRIAL = 16
@@ -116,7 +116,7 @@ class _Simplex:
     def __init__(self, template: Template, width: int | None = None) -> None:
         self._name, program = template.name, template.program.relaxed()
         self._width = program.width if width is None else width
-        self._bounds = _RowsAsBounds(program)
+        self._bounds = RowsAsBounds(program)
         self._rows = rows = np.flatnonzero(~self._bounds.taken)
         self._program = replace(
             program,
@@ -125,7 +125,9 @@ class _Simplex:
             row_upper=program.row_upper[rows],
         )
         self._session = Session(self._program, simplex_dual_edge_weight_strategy=1, **_USUAL)
-        self._all = np.arange(len(rows), dtype=np.int32), np.arange(program.width, dtype=np.int32)
+        highs = self._session.highs
+        self._row_limits = _Limits(highs.changeRowsBounds, self._program.row_lower, self._program.row_upper)
+        self._column_limits = _Limits(highs.changeColsBounds, program.lower, program.upper)
         self._loaded: Any = None
         self._starts = _Starts()
 
@@ -139,12 +141,12 @@ class _Simplex:
         values, row_duals = np.zeros(count), np.zeros((count, program.height))
         column_duals = np.zeros((count, program.width))
         decisions = np.full((count, self._width), np.nan) if keep else None
-        highs, (rows, columns) = self._session.highs, self._all
+        highs = self._session.highs
         if not program.width:
             feasible &= ((limits[0] <= _TOLERANCE) & (limits[1] >= -_TOLERANCE)).all(axis=1)
         for n in np.flatnonzero(feasible).tolist() if program.width else ():
-            highs.changeRowsBounds(len(rows), rows, limits[0][n], limits[1][n])
-            highs.changeColsBounds(len(columns), columns, lower[n], upper[n])
+            self._row_limits.set(limits[0][n], limits[1][n])
+            self._column_limits.set(lower[n], upper[n])
             status = self._run({} if bases is None else bases[n], insist)
             if status != _OPTIMAL:
                 feasible[n], values[n] = False, 0.0 if status == _INFEASIBLE else np.nan
@@ -184,6 +186,21 @@ class _Simplex:
         return status
 
 
+class _Limits:
+    """Tells HiGHS only what has changed, since it holds Python's lock while it takes that in."""
+
+    def __init__(self, change: Callable[..., Any], lower: Floats, upper: Floats) -> None:
+        self._change, self._lower, self._upper = change, lower, upper
+
+    def set(self, lower: Floats, upper: Floats) -> None:
+        (changed,) = ((lower != self._lower) | (upper != self._upper)).nonzero()
+        if len(changed):
+            status = self._change(len(changed), changed.astype(np.int32), lower[changed], upper[changed])
+            if status == highspy.HighsStatus.kError:
+                raise SubproblemFailed("a limit is too large for HiGHS")
+            self._lower, self._upper = lower, upper
+
+
 class _Starts:
     """Whether a sample starts from its own last basis, or from the sample before it.
 
@@ -199,46 +216,3 @@ class _Starts:
 
     def record(self, own: bool, iterations: int) -> None:
         self._iterations[own] += (iterations - self._iterations[own]) / 2
-
-
-class _RowsAsBounds:
-    """Rows on one column, as that column's bounds. This shrinks the basis several times over."""
-
-    def __init__(self, program: Program) -> None:
-        self._program = program
-        matrix = program.matrix
-        rows = np.flatnonzero(np.diff(matrix.indptr) == 1)
-        columns, factors = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
-        order = np.argsort(columns, kind="stable")
-        ranks = np.empty(len(rows), np.int64)
-        ranks[order] = np.arange(len(rows)) - np.searchsorted(columns[order], columns[order])
-        self.taken = np.zeros(program.height, bool)
-        self.taken[rows[ranks < _MOST_ROWS_A_BOUND]] = True
-        self._factors = np.ones(program.height + 1)
-        self._factors[rows] = factors
-        floor, ceiling = np.isfinite(program.row_lower[rows]), np.isfinite(program.row_upper[rows])
-        sides = np.where(factors > 0, floor, ceiling), np.where(factors > 0, ceiling, floor)
-        self._layers = [
-            (side, rows[mask], columns[mask])
-            for side in (0, 1)
-            for rank in range(_MOST_ROWS_A_BOUND)
-            if (mask := sides[side] & (ranks == rank)).any()
-        ]
-
-    def at(self, shifts: Floats) -> tuple[Floats, Floats, Ints]:
-        """The bounds, and for each side the row that sets each; the objective's link stands for none."""
-        program = self._program
-        bounds = np.tile(program.lower, (len(shifts), 1)), np.tile(program.upper, (len(shifts), 1))
-        sources = np.full((2, len(shifts), program.width), program.height)
-        for side, rows, columns in self._layers:
-            implied, present = -shifts[:, rows] / self._factors[rows], bounds[side][:, columns]
-            tighter = implied <= present if side else implied >= present
-            bounds[side][:, columns] = np.where(tighter, implied, present)
-            sources[side][:, columns] = np.where(tighter, rows, sources[side][:, columns])
-        return *bounds, sources
-
-    def weights(self, column_duals: Floats, sources: Ints) -> Floats:
-        rows = np.where(column_duals > 0, sources[0], sources[1])
-        weights = np.zeros((len(rows), len(self._factors)))
-        np.put_along_axis(weights, rows, -column_duals / self._factors[rows], axis=1)
-        return weights
