@@ -125,7 +125,7 @@ class Operation:
 
     def _further_runs(self) -> Iterator[tuple[int, Samples]]:
         """Levels that only need to be feasible often enough, and those at the worst case's points."""
-        problem = self._plan.problem
+        problem = self._plan.unlinearised
         random = random_columns(problem)
         for risk in problem.risks:
             moved = [case.moved for case in self._found.worst_cases if case.target == risk.target[0]]

@@ -37,13 +37,17 @@ _MOST_INTEGERS_AT_ONCE = 5_000
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`staged` stands for `problem`, whose points `restore` takes back to the model as written."""
+    """`staged` stands for `problem`, whose points `restore` takes back to the model as written.
+
+    `unlinearised` still has the definitions that show what each loss depends on.
+    """
 
     problem: Problem
     staged: Staged
     steps: tuple[Step, ...]
     restore: Callable[[Floats], Floats]
     followers: dict[int, str]
+    unlinearised: Problem
 
 
 class Planner:
@@ -72,7 +76,7 @@ class Planner:
         rewrite = rewrite.then(linearise(written, self._solve))
         staged, steps = stage(rewrite.problem, written, self.merge.followers, self._solve)
         steps = rewrite.steps + self.merge.steps + steps
-        return Plan(rewrite.problem, staged, steps, rewrite.restore, self.merge.followers)
+        return Plan(rewrite.problem, staged, steps, rewrite.restore, self.merge.followers, written)
 
 
 def problem_after(name: str, problem: Problem, solve: Solve) -> Problem:

@@ -180,3 +180,8 @@ def test_the_worst_moves_between_samples_are_reported(risk):
     (case,) = shop(f"order == 5\n minimize {risk}", on_samples).solve()._solution.worst_cases
     assert (case.sources.tolist(), case.moved.values.tolist()) == ([1], [[6.0]])
     assert case.moved.probability == pytest.approx([0.25])
+
+
+def test_a_value_inside_a_maximum_is_run_at_the_worst_case():
+    result = shop("order == 5\n minimize expectation(max(value(shop), 1), U)").solve()
+    assert (result.status, result.objective) == ("optimal", pytest.approx(5 / 3 + 3 * 0.5))
