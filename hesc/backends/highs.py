@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hesc.backends.settings import Clock, Settings
-from hesc.compiler.arrays import Bools, Floats, Ints, Matrix
+from hesc.compiler.arrays import Floats, Ints, Matrix
 from hesc.compiler.program import Outcome, Program, relative_gap
 from hesc.errors import HescError
 
@@ -23,6 +23,7 @@ _STOPPED = (
     _Model.kIterationLimit,
 )
 _FEASIBLE = 2
+_LONG_LP_NONZEROS = 100_000
 
 
 class Session:
@@ -34,7 +35,7 @@ class Session:
     def __init__(self, program: Program, **options: Any) -> None:
         self.highs = highspy.Highs()
         self.set_options(output_flag=False, threads=1, mip_abs_gap=1e-9, small_matrix_value=1e-12, **options)
-        self._integer = program.integer.copy()
+        self._mixed = bool(program.integer.any())
         self._offset = program.offset
         matrix = program.matrix
         _require(
@@ -74,12 +75,6 @@ class Session:
     def set_cost(self, columns: Ints, cost: ArrayLike) -> None:
         _require(self.highs.changeColsCost(len(columns), _indices(columns), _each(cost, len(columns))))
 
-    def set_integer(self, integer: Bools) -> None:
-        self._integer = integer.copy()
-        self.highs.changeColsIntegrality(
-            len(integer), _indices(np.arange(len(integer))), integer.astype(np.uint8)
-        )
-
     def add_rows(self, matrix: Matrix, lower: ArrayLike, upper: ArrayLike) -> None:
         count = matrix.shape[0]
         starts, columns = _indices(matrix.indptr[:-1]), _indices(matrix.indices)
@@ -101,9 +96,17 @@ class Session:
         _, found, ray = self.highs.getDualRay()
         return np.array(ray) if found else None
 
+    def run(self) -> None:
+        """Run HiGHS as it is set, and leave the results in it."""
+        failed = self.highs.run() == highspy.HighsStatus.kError
+        if failed and self.highs.getModelStatus() == _Model.kNotset:
+            # Another library's solve has fixed HiGHS's number of threads, and only 0 agrees with any.
+            self.set_options(threads=0)
+            self.highs.run()
+
     def solve(self, clock: Clock | None = None, gap: float = 1e-9) -> Outcome:
         """Solve. Where HiGHS cannot tell infeasible from unbounded, or fails, the status is `no_solution`."""
-        mixed = bool(self._integer.any())
+        mixed = self._mixed
         if mixed:
             self.highs.setOptionValue("mip_rel_gap", gap)
         status = self._run(clock, mixed)
@@ -126,17 +129,26 @@ class Session:
         # An LP's time limit counts all the runs of one Highs object; a MILP's counts this run alone.
         spent = 0.0 if mixed else self.highs.getRunTime()
         self.highs.setOptionValue("time_limit", np.inf if clock is None else spent + clock.remaining)
-        if clock is None or not mixed:
-            self.highs.run()
-        else:
-            # Python handles Ctrl-C only while it runs, and this callback lets it.
-            def poll(event: Any) -> None:
-                event.interrupt(clock.expired)
+        if clock is None or not (mixed or self._is_long()):
+            self.run()
+            return self.highs.getModelStatus()
 
-            self.highs.cbMipInterrupt.subscribe(poll)
-            self.highs.run()
-            self.highs.cbMipInterrupt.unsubscribe(poll)
-        return self.highs.getModelStatus()
+        # Python handles Ctrl-C only while it runs, and this callback lets it.
+        def poll(event: Any) -> None:
+            event.interrupt(clock.expired)
+
+        highs = self.highs
+        hooks = (highs.cbMipInterrupt,) if mixed else (highs.cbSimplexInterrupt, highs.cbIpmInterrupt)
+        for hook in hooks:
+            hook.subscribe(poll)
+        self.run()
+        for hook in hooks:
+            hook.unsubscribe(poll)
+        return highs.getModelStatus()
+
+    def _is_long(self) -> bool:
+        """Whether an LP is worth a callback in each iteration."""
+        return bool(self.highs.getNumNz() >= _LONG_LP_NONZEROS)
 
     def _outcome(self, status: Any, mixed: bool) -> Outcome:
         if status == _Model.kModelEmpty:

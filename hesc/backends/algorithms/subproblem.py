@@ -168,7 +168,7 @@ class _Simplex:
         own = self._starts.own_next() if choice else basis is not None and self._loaded is None
         if own:
             highs.setBasis(basis)
-        highs.run()
+        self._session.run()
         if choice:
             self._starts.record(own, highs.getInfoValue("simplex_iteration_count")[1])
         for options in _LAST_RESORTS if insist else ():
@@ -176,7 +176,7 @@ class _Simplex:
                 break
             highs.clearSolver()
             self._session.set_options(**options)
-            highs.run()
+            self._session.run()
             self._session.set_options(**_USUAL)
         status, self._loaded = highs.getModelStatus(), None
         if status == _OPTIMAL:

@@ -33,7 +33,7 @@ class LiveProgram:
     def solve(self, inputs: Floats) -> bool:
         """Whether there is an optimum."""
         self._highs.changeColsBounds(len(inputs), self._inputs, inputs, inputs)
-        self._highs.run()
+        self._session.run()
         return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
     def optimum(self) -> tuple[Floats, float, Floats]:
