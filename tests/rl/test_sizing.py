@@ -96,6 +96,8 @@ def test_the_relaxation_gives_an_unbounded_size_its_range():
     # The optimum is 5.5, at 4. A quarter more is reached at 2.9 and at 6.875.
     env = hesc.parse(NEWSVENDOR % "expectation(value(shop), History)").make_env()
     assert env.ranges["order"] == pytest.approx((2.9, 6.875))
+    with pytest.raises(hesc.HescError, match="is no design"):
+        env.evaluate([7])
 
 
 def test_tied_and_whole_sizes_and_a_model_with_one_level():
@@ -125,6 +127,12 @@ def test_only_training_takes_the_relaxation():
     )
     assert started(model).evaluate([5.5])["objective"] == pytest.approx(16.5 + 2)
     assert started(model, evaluation=True).evaluate([5.5])["objective"] == pytest.approx(16.5 + 4)
+
+
+def test_a_model_with_no_block_and_no_upper_bounds_gets_an_environment():
+    env = hesc.load(EXAMPLE.parents[1] / "microgrid" / "microgrid.hes").make_env()
+    _, _, infos = run(env, [[0.5] * len(env.action_names)], seed=0)
+    assert np.isfinite(list(env.ranges.values())).all() and np.isfinite(infos[0]["objective"])
 
 
 def test_the_example_moves_its_six_sizes():

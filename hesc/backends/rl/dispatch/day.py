@@ -14,7 +14,7 @@ from hesc.backends.rl.dispatch.layout import Layout, Series
 from hesc.backends.rl.dispatch.projection import Projection
 from hesc.backends.rl.dispatch.timeline import BEFORE
 from hesc.compiler.analysis import evaluate_definitions
-from hesc.compiler.arrays import Affine, Floats, widen
+from hesc.compiler.arrays import Affine, Floats
 from hesc.compiler.builder import joined
 from hesc.compiler.ir import Problem
 from hesc.compiler.propagation import range_of_target
@@ -93,7 +93,7 @@ class Day:
 
 
 def _definitions_read(problem: Problem, expression: Affine) -> Problem:
-    read, kept = set(widen(expression.matrix, problem.width).indices.tolist()), []
+    read, kept = set(expression.columns.tolist()), []
     for definition in reversed(problem.definitions):
         if not read.isdisjoint(definition.target.tolist()):
             kept.append(definition)

@@ -19,6 +19,7 @@ _DISTANCE_WEIGHT = 1e3
 _AVOIDANCE_WEIGHT = 50 * _DISTANCE_WEIGHT
 _TIE_BREAK = 1e-6
 _PLAY = 1e-5
+_MOST_CUTS_IN_A_STEP = 20
 
 
 class Projection:
@@ -70,13 +71,14 @@ class Projection:
     def solve(self, point: Floats, command: Floats) -> Floats | None:
         """The step's values, or None at a dead end. `point` has all that is known so far."""
         inputs = np.concatenate([point[self._given], command])
-        while True:
+        for _ in range(_MOST_CUTS_IN_A_STEP):
             self._add_cuts()
             values = self._solver.solve(inputs)
             if values is not None and self._future.allows(values[self._state]):
                 return values
             if values is None or self._cuts == len(self._future.cuts):
-                return solve_program(self.whole(point, command)).values
+                break
+        return solve_program(self.whole(point, command)).values
 
     def write(self, values: Floats, point: Floats) -> None:
         point[self._targets] = values[self._written]

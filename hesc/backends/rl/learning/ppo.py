@@ -90,6 +90,9 @@ class Learner:
         with torch.no_grad():
             gains, returns = (torch.cat(each) for each in zip(*map(self._targets, episodes), strict=True))
             before = network.log_probability(observations, draws)
+        if preset.advantage_cap is not None:
+            cap = preset.advantage_cap * float(gains.abs().median())
+            gains = gains.clamp(-cap, cap)
         gains = (gains - gains.mean()) / (gains.std(correction=0) + 1e-8)
         for _ in range(preset.epochs):
             order = torch.from_numpy(rng.permutation(len(draws)))

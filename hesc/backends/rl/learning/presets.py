@@ -7,7 +7,10 @@ from dataclasses import dataclass, replace
 
 @dataclass(frozen=True)
 class Preset:
-    """An update follows the first whole episode that brings the steps gathered to `rollout`."""
+    """An update follows the first whole episode that brings the steps gathered to `rollout`.
+
+    `advantage_cap`, in medians of their size, keeps a few cliffs from drowning the gentle slopes.
+    """
 
     steps: int
     rollout: int
@@ -24,6 +27,7 @@ class Preset:
     gradient_norm: float = 0.5
     final_rate: float = 1e-6
     input_gain: float = 1.0
+    advantage_cap: float | None = None
     first_log_std: float = 0.0
     log_std_range: tuple[float, float] = (-2.0, 0.5)
 
@@ -58,7 +62,14 @@ PRESETS = {
         "dispatch": _QUICK,
         # A move's worth shows at once, so looking further ahead would only add noise.
         "sizing": replace(
-            _QUICK, steps=3_000, rollout=100, minibatch=50, actor_rate=3e-3, discount=0.0, input_gain=0.3
+            _QUICK,
+            steps=4_800,
+            rollout=100,
+            minibatch=50,
+            actor_rate=3e-3,
+            discount=0.0,
+            input_gain=0.3,
+            advantage_cap=1.5,
         ),
     },
     "published": {"dispatch": replace(_PUBLISHED, steps=240_000, discount=0.98), "sizing": _PUBLISHED},

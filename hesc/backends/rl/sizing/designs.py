@@ -17,6 +17,7 @@ from hesc.compiler.arrays import Affine, Bools, Floats, Ints
 from hesc.compiler.ir import NATURE, UPPER, Constraint, Exclusive, Problem, Risk, Samples
 from hesc.compiler.parametric import Expansion
 from hesc.compiler.passes.linearise import linearise
+from hesc.compiler.passes.relax_exclusive import relax_exclusive
 from hesc.compiler.templates import Rows, Template, level_template, template_of
 
 
@@ -66,7 +67,9 @@ class Designs:
 
     def __init__(self, problem: Problem, sizes: Ints, terms: Sequence[Term], relax: bool, gap: float) -> None:
         self._problem, self._sizes, self._terms = problem, sizes, terms
-        self._linear = linear = linearise(problem, solve_program).problem
+        self._linear = linear = linearise(
+            relax_exclusive(problem, solve_program).problem, solve_program
+        ).problem
         expand, self._random = Expansion(linear), random_columns(problem)
         self._completion = _Operator(
             _completion(problem, linear, expand, sizes), relax and not problem.lower_levels, gap

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from hesc.backends.solving import Solver
 from hesc.compiler.arrays import Floats, label
 from hesc.compiler.ir import UPPER, Problem, Samples
 from hesc.dsl.diagnostics import error
+from hesc.errors import HescError
 
 _REWARD_UNIT = 0.05
 """The share of a typical objective that is worth one unit of reward."""
@@ -47,15 +48,8 @@ class SizingEnv(Environment):
         super().__init__(episodes, evaluation, scales)
         self._problem, self._spec = problem, spec = episodes.problem, episodes.spec
         self._sizes = sizes = sizes_of(problem, spec)
-        if all(f"action {name}" in scales for name in sizes.names):
-            ends = problem.lower[sizes.columns], problem.upper[sizes.columns]
-        else:
-            ends = size_ranges(problem, spec, sizes)
-        self._low, self._high = np.clip(
-            self._ranges("action", sizes.names, *ends),
-            problem.lower[sizes.columns],
-            problem.upper[sizes.columns],
-        )
+        self.parameters: dict[str, Floats] = {}
+        self._set_ranges()
         self._limits = limit_names(problem)
         self._weights = np.array(
             [spec.violation_weights.get(name, spec.violation_weight) for name in self._limits]
@@ -124,8 +118,14 @@ class SizingEnv(Environment):
         )
 
     def evaluate(self, design: ArrayLike) -> Info:
-        """Solve any design, given in the model's units, in the present scenario."""
-        sizes = np.asarray(design, dtype=float)
+        """Solve a design, given in the model's units, in the present scenario."""
+        sizes, (lower, upper) = np.asarray(design, dtype=float), self._bounds
+        slack = 1e-9 * (upper - lower)
+        if sizes.shape != lower.shape or not ((lower - slack <= sizes) & (sizes <= upper + slack)).all():
+            raise HescError(
+                f"error: {sizes} is no design\n"
+                f"  help: give {', '.join(self.action_names)} in that order, from {lower} to {upper}"
+            )
         return self._report(sizes, self._designs.worth(sizes, self._draws))
 
     def optimal_objective(self) -> float | None:
@@ -133,6 +133,15 @@ class SizingEnv(Environment):
         problem = self._episodes.with_parameters(self.parameters)[0]
         answer = Solver(problem, "auto", "auto", Settings(gap=self._spec.evaluation_gap)).solve()
         return None if answer.solution is None else problem.levels[UPPER].sign * answer.objective
+
+    def _set_ranges(self) -> None:
+        names, columns = self._sizes.names, self._sizes.columns
+        declared = np.array([self._problem.lower[columns], self._problem.upper[columns]])
+        given = all(f"action {name}" in self._scales for name in names)
+        low, high = declared if given else size_ranges(self._problem, self._spec, self._sizes)
+        self._low, self._high = np.clip(self._ranges("action", names, low, high), *declared)
+        # Linear forms need bounds, so the ranges stand in for any that are not declared.
+        self._bounds = np.where(np.isinf(declared), [self._low, self._high], declared)
 
     def _design(self, place: Floats) -> Floats:
         design: Floats = self._low + place * (self._high - self._low)
@@ -189,7 +198,15 @@ class SizingEnv(Environment):
     def _compile(self, problem: Problem, spec: Spec) -> Designs:
         gap = spec.evaluation_gap if self.evaluation else spec.training_gap
         terms = [*spec.observations, *spec.shaping]
-        return Designs(problem, self._sizes.columns, terms, spec.relax and not self.evaluation, gap)
+        lower, upper = problem.lower.copy(), problem.upper.copy()
+        lower[self._sizes.columns], upper[self._sizes.columns] = self._bounds
+        return Designs(
+            replace(problem, lower=lower, upper=upper),
+            self._sizes.columns,
+            terms,
+            spec.relax and not self.evaluation,
+            gap,
+        )
 
     def _source(self, samples: Samples | None) -> Samples | None:
         """The block's `episodes` stand in for any samples of the same random variables."""

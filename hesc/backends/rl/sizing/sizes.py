@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from scipy import sparse
 
 from hesc.backends.rl.spec import Spec, Term
 from hesc.compiler.arrays import Bools, Floats, Ints, label
-from hesc.compiler.ir import UPPER, Problem
+from hesc.compiler.ir import UPPER, Problem, Risk, Samples
 from hesc.dsl.diagnostics import error
 
 _DEFAULT_NARROWING = 0.25
@@ -76,7 +77,8 @@ def size_ranges(problem: Problem, spec: Spec, sizes: Sizes) -> tuple[Floats, Flo
     low, high = problem.lower[sizes.columns], problem.upper[sizes.columns]
     if spec.narrow is None and np.isfinite(high - low).all():
         return low, high
-    staged = Planner(problem, solve_program).plan().staged
+    planner = Planner(_thinned(problem, spec.draws), solve_program)
+    staged = planner.plan(planner.first_exclusives()).staged
     program, places = extensive_form(staged).named.program.relaxed(), staged.places[sizes.columns]
     best = solve_program(program)
     if best.values is None:
@@ -102,3 +104,22 @@ def size_ranges(problem: Problem, spec: Spec, sizes: Sizes) -> tuple[Floats, Flo
         )
     whole = problem.integer[sizes.columns]
     return np.where(whole, np.floor(low + 1e-6), low), np.where(whole, np.ceil(high - 1e-6), high)
+
+
+def _thinned(problem: Problem, count: int) -> Problem:
+    """The problem as an episode has it: risks on a few evenly spaced samples, with no radius."""
+
+    @cache
+    def few(samples: Samples) -> Samples:
+        if len(samples) <= count:
+            return samples
+        rows = np.searchsorted(np.cumsum(samples.probability), (np.arange(count) + 0.5) / count)
+        return replace(samples, values=samples.values[rows], probability=np.full(count, 1 / count))
+
+    definitions = [
+        replace(each, over=replace(each.over, kind="samples", samples=few(each.over.samples), radius=0.0))
+        if isinstance(each, Risk) and each.over.samples is not None
+        else each
+        for each in problem.definitions
+    ]
+    return replace(problem, definitions=tuple(definitions))
