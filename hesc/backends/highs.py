@@ -181,10 +181,12 @@ class Session:
         )
 
 
-def solve_program(program: Program, settings: Settings | None = None, start: Floats | None = None) -> Outcome:
+def solve_program(
+    program: Program, settings: Settings | None = None, start: Floats | None = None, **options: Any
+) -> Outcome:
     """Solve once, to `settings.gap` or else exactly. Integers in the result are whole, not nearly so."""
     settings = settings or Settings(gap=1e-9)
-    outcome = _solve_confirmed(program, settings, start)
+    outcome = _solve_confirmed(program, settings, start, **options)
     if outcome.values is None or not program.integer.any():
         return outcome
     integers = np.flatnonzero(program.integer)
@@ -201,8 +203,8 @@ def solve_program(program: Program, settings: Settings | None = None, start: Flo
     return _branch_on_leak(program, int(integers[worst]), float(whole[worst]), settings)
 
 
-def _solve_confirmed(program: Program, settings: Settings, start: Floats | None) -> Outcome:
-    session = Session(program, random_seed=settings.seed % 2**31)
+def _solve_confirmed(program: Program, settings: Settings, start: Floats | None, **options: Any) -> Outcome:
+    session = Session(program, random_seed=settings.seed % 2**31, **options)
     if start is not None and program.integer.any():
         session.set_start(start)
     outcome = session.solve(settings.clock, settings.gap)

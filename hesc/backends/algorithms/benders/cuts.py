@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from hesc.compiler.arrays import Affine, Bools, Floats, Ints
+from hesc.compiler.arrays import Affine, Floats, Ints
 from hesc.compiler.program import Program
 from hesc.compiler.staged import Recourse
 
@@ -57,7 +57,3 @@ def tangents(values: Floats, slopes: Floats, columns: Ints, at: Floats) -> Affin
     return Affine(
         (), sparse.csr_array((local.data, columns[local.indices], local.indptr), shape), values - slopes @ at
     )
-
-
-def is_violated(amounts: Floats, scale: Floats) -> Bools:
-    return amounts > 1e-9 * (1 + np.abs(scale))

@@ -22,6 +22,11 @@ from hesc.compiler.value_range import value_floor
 
 _VIOLATED, _BINDING = -1e-10, 1e-7
 _MOST_CUTS_FOR_SIMPLEX = 1500
+_FEW_INTEGERS = 200
+# On a few integers under dense cuts, HiGHS's heuristics and restarts take most of the time.
+_PLAIN_SEARCH = {"mip_allow_restart": False} | {
+    f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+}
 
 
 class Master:
@@ -133,7 +138,8 @@ class Master:
     def solve_whole(self, clock: Clock, gap: float) -> Outcome:
         """Solve with integers, and with the chosen cuts alone."""
         program = self._with_cuts(np.flatnonzero(self.pool.chosen))
-        outcome = solve_program(program, replace(self._settings, gap=gap, clock=clock))
+        options = _PLAIN_SEARCH if self.integer.sum() <= _FEW_INTEGERS else {}
+        outcome = solve_program(program, replace(self._settings, gap=gap, clock=clock), None, **options)
         if outcome.values is None:
             return outcome
         self._add_moves(outcome.values)
