@@ -83,19 +83,21 @@ def pressure_on(problem: Problem) -> Pressure:
         for argument in condition.arguments:
             pressure.push(argument, True, False)
     for definition in reversed(problem.definitions):
-        _push_through(definition, pressure)
+        _push_through(problem, definition, pressure)
     return pressure
 
 
-def _push_through(definition: Definition, pressure: Pressure) -> None:
+def _push_through(problem: Problem, definition: Definition, pressure: Pressure) -> None:
     down, up = pressure.down[definition.target], pressure.up[definition.target]
     match definition:
         case Maximum():
             for argument in definition.arguments:
                 pressure.push(argument, down, up)
         case Product():
-            for argument in definition.arguments:
-                pressure.push(argument, down | up, down | up)
+            least, most = definition.left.extent(problem.lower, problem.upper)
+            same, opposite = (most > 0) | (least >= 0), least < 0
+            pressure.push(definition.left, down | up, down | up)
+            pressure.push(definition.right, down & same | up & opposite, up & same | down & opposite)
         case Piecewise():
             # The argument must stay between the end points, whatever becomes of the result.
             pressure.push(definition.argument, True, True)

@@ -181,3 +181,12 @@ def test_an_unbounded_level_that_need_only_be_feasible_is_named():
     model = hesc.parse("random d in 0..1" + LONER.format(rule="x >= d", upper=upper))
     with pytest.raises(hesc.HescError, match="`other` has no optimum"):
         model.solve()
+
+
+@pytest.mark.parametrize(
+    "cost", ["own * cvar(value(shop), S, level = 0)", "expectation(own * value(shop), wasserstein(S, 1e-9))"]
+)
+def test_a_binary_factor_keeps_the_direction_of_a_loss(cost):
+    text = SHOP.format(upper=f"var own binary\n minimize order + {cost} + 10 * (1 - own)")
+    result = hesc.parse(text.replace("short >= 0", "short in 0..9")).solve()
+    assert (result.method, result.objective) == ("benders", pytest.approx(4 + 10 / 3 + 2))
