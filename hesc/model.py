@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -72,7 +73,7 @@ class Model:
             answer = solver.solve()
         seconds = {"compile": self._seconds + planning, "solve": settings.clock.elapsed - planning}
         result = result_of(self.problem, answer, seconds, rounds)
-        warnings = list(range_warnings(solver.scaling.problem))
+        warnings = [*range_warnings(solver.scaling.problem), *answer.warnings]
         return replace(
             result,
             warnings=warnings,
@@ -82,6 +83,8 @@ class Model:
     def single_level(self, worst_case: str = "auto", big_m: float | None = None) -> Flat:
         from hesc.backends.single_level import single_level
 
+        if big_m is not None and not 0 < big_m < math.inf:
+            raise HescError(f"error: --big-m cannot be {big_m}\n  help: give a finite number above 0")
         return single_level(self.problem, worst_case, big_m)
 
     def to_pyomo(self, worst_case: str = "auto", big_m: float | None = None) -> Any:

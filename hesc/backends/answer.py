@@ -35,6 +35,7 @@ class Answer:
     solution: Solution | None = None
     objective: float = np.inf
     bound: float = -np.inf
+    warnings: tuple[str, ...] = ()
 
 
 def conclude(
@@ -56,7 +57,7 @@ def conclude(
         settings, clock=Clock(max(settings.clock.remaining, _GRACE_SECONDS + settings.clock.elapsed / 4))
     )
     operation = Operation(plan, found, settings)
-    solution = operation.solution()
+    solution = operation.solution().without_noise()
     targets, used = [int(risk.target[0]) for risk in problem.risks], bearing(problem)
     claimed = {t: found.risks.get(t, solution.point[t]) for t in targets if used[t]}
     solution = replace(solution, worst_cases=tuple(c for c in solution.worst_cases if c.target in targets))

@@ -185,3 +185,11 @@ def test_the_worst_moves_between_samples_are_reported(risk):
 def test_a_value_inside_a_maximum_is_run_at_the_worst_case():
     result = shop("order == 5\n minimize expectation(max(value(shop), 1), U)").solve()
     assert (result.status, result.objective) == ("optimal", pytest.approx(5 / 3 + 3 * 0.5))
+
+
+def test_a_report_that_has_no_exact_form_does_not_cost_the_design():
+    upper = "let bought = expectation(shop.spare, U)\n minimize 1.2 * order + expectation(value(shop), U)"
+    result = shop(upper, more="var spare in 0..demand").solve()
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1.2 * 4 + 2 + 1.5))
+    assert "bought" not in result.expressions
+    assert "this `expectation` is not reported" in result.warnings[0]
