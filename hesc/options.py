@@ -39,7 +39,7 @@ class Options:
         _require("workers", self.workers, self.workers >= 1, "1 or more")
         _require("seed", self.seed, self.seed >= 0, "0 or more")
         require_one_of("optimiser", self.optimiser, OPTIMISERS)
-        _require("population", self.population, self.population >= 4, "4 or more")
+        _require("population", self.population, 4 <= self.population <= 1_000_000, "from 4 to 1,000,000")
         _require("generations", self.generations, self.generations >= 1, "1 or more")
 
     def settings(self, progress: Progress | None = None) -> Settings:

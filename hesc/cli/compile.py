@@ -30,13 +30,15 @@ def compile_model(
     ] = None,
 ) -> None:
     """Write the model out: as one MILP, as equations, as IR, or as an RL environment."""
-    from hesc.files import write_text
+    from hesc.files import require_writable, write_text
     from hesc.options import WORST_CASES, require_one_of
 
     require_one_of("target", target, _TARGETS)
     require_one_of("worst-case", worst_case, WORST_CASES)
     if after is not None and target != "ir":
         raise HescError("error: `--after` goes with `--target ir`\n  help: add that, or leave it out")
+    if output is not None:
+        require_writable(output)
     loaded = load_model(model, assignments, aux)
     if target == "bilevel-mps":
         files = _bilevel_files(loaded, worst_case, output or Path(f"{model.stem}.mps"))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hesc.errors import HescError
+from hesc.files import require_writable
 
 if TYPE_CHECKING:
     from hesc.data.days import TypicalDays
@@ -46,6 +47,7 @@ def days(
     from hesc.data.days import read_year, typical_days
     from hesc.data.days.typical import weights_path
 
+    require_writable(output)
     first_day = start.date() if start else None
     year = read_year(files, column or (), step=step, start=first_day, rows=_range(rows), sheet=sheet)
     written = {"series": output, "weights": weights_path(output)}

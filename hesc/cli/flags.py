@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hesc.errors import HescError
+from hesc.files import require_writable
 
 if TYPE_CHECKING:
     from hesc.model import Model
@@ -72,7 +73,7 @@ def _call(
     ] = None,
     gap: Annotated[float, typer.Option(help="The relative gap at which to stop.")] = 1e-4,
     time_limit: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Then return the best so far.")
+        float | None, typer.Option(metavar="SECONDS", help="Stop then, with the best design so far.")
     ] = None,
     method: Method = "auto",
     worst_case: WorstCase = "auto",
@@ -86,6 +87,8 @@ def _call(
 ) -> Call:
     from hesc.options import Options
 
+    if out is not None:
+        require_writable(out, folder=True)
     swarm = optimiser, population, generations
     options = Options(gap, time_limit, method, worst_case, solver, workers, cluster, seed, *swarm)
     return Call(model, assignments or (), aux, as_json, out, options)

@@ -1,5 +1,6 @@
 """`hesc train`."""
 
+import os
 import sys
 import time
 from dataclasses import replace
@@ -10,6 +11,7 @@ import typer
 
 from hesc.cli.flags import Assignments, ModelPath, load_model
 from hesc.errors import HescError
+from hesc.files import require_writable
 
 if TYPE_CHECKING:
     from hesc.backends.rl.environment import Environment
@@ -43,7 +45,8 @@ def train(
     require_packages("torch", "gymnasium")
     require_one_of("preset", preset or "quick", list(PRESETS))
     path = output or Path(f"{model.stem}.pt")
-    if path.exists() and (path.is_dir() or (model.exists() and path.samefile(model))):
+    require_writable(path)
+    if path.exists() and os.path.exists(model) and path.samefile(model):
         raise HescError(f"{path}: error: a checkpoint cannot go here\n  help: choose another name with -o")
     if path.exists() and not (resume or overwrite):
         raise HescError(f"{path}: error: this file exists\n  help: add --resume or --overwrite, or change -o")

@@ -40,7 +40,8 @@ def hold_out(problem: Problem, share: float, seed: int) -> Split:
 def folds_of(problem: Problem, count: int, seed: int) -> list[Split]:
     """Splits that test on each sample once."""
     shuffled = _shuffled(problem, seed)
-    if not 2 <= count <= (fewest := min(map(len, shuffled))):
+    fewest = min(map(len, shuffled))
+    if not 2 <= count <= fewest:
         raise error(f"--folds cannot be {count}", hint=f"give from 2 to the number of samples, {fewest}")
     return [_split(problem, [ranks % count == fold for ranks in shuffled]) for fold in range(count)]
 
