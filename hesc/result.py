@@ -14,9 +14,10 @@ import numpy as np
 
 from hesc.backends.answer import Answer
 from hesc.backends.solution import Solution
-from hesc.compiler.arrays import Axes, Floats, shape_of
+from hesc.compiler.arrays import Affine, Axes, Floats, shape_of
 from hesc.compiler.ir import UPPER, Problem
 from hesc.compiler.program import Status, relative_gap
+from hesc.data.stored import file_in, read_object, refuse_newer
 from hesc.errors import HescError
 
 FORMAT = 1
@@ -73,25 +74,17 @@ class Result:
 
 def read_result(path: Path | str) -> Result:
     """Open a stored result: the output of `--json`, a result.json, or the folder that holds one."""
-    from hesc.data.errors import DataError
-    from hesc.data.text import read_text
-    from hesc.limits import DATA_BYTES
-
-    file = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
-    hint = "  help: give a file that `hesc solve --json` or `--out` wrote"
-    try:
-        stored = json.loads(read_text(file, DATA_BYTES))
-    except DataError as error:
-        raise HescError(f"error: {error.message}\n{hint}") from None
-    except (ValueError, RecursionError) as error:
-        raise HescError(f"{file}: error: this is not JSON: {error}\n{hint}") from None
-    if not isinstance(stored, dict) or not isinstance(stored.get("format"), int) or "status" not in stored:
-        raise HescError(f"{file}: error: this is not a result of hesc\n{hint}")
-    if stored["format"] > FORMAT:
-        raise HescError(
-            f"{file}: error: format {stored['format']} is newer than this hesc\n  help: upgrade hesc"
-        )
+    file, hint = file_in(path, "result.json"), "give a file that `hesc solve --json` or `--out` wrote"
+    stored = read_object(file, hint)
+    refuse_newer(file, stored, FORMAT)
     known = {key: stored[key] for key in _KEYS if key in stored}
+    tables = [known.get(key, {}) for key in ("variables", "expressions", "values", "risks")]
+    if not (
+        isinstance(stored.get("format"), int)
+        and "status" in known
+        and all(isinstance(table, dict) for table in tables)
+    ):
+        raise HescError(f"{file}: error: this is not a result of hesc\n  help: {hint}")
     return Result(**known, _diagnose=partial(stored.get, "diagnosis"))
 
 
@@ -124,7 +117,7 @@ def _fill(result: Result, problem: Problem, point: Floats) -> None:
                 values, variable.axes, problem.integer[variable.columns].all()
             )
     for expression in problem.expressions:
-        values = expression.body.at(point)
+        values = _evaluated(expression.body, point)
         if not np.isnan(values).all():
             result.expressions[expression.name] = _nested(values, expression.body.axes, False)
     for level in problem.levels[UPPER + 1 :]:
@@ -133,6 +126,12 @@ def _fill(result: Result, problem: Problem, point: Floats) -> None:
     for risk in problem.risks:
         if (value := _finite(point[risk.target[0]])) is not None:
             result.risks[problem.name_of(int(risk.target[0]))] = value
+
+
+def _evaluated(body: Affine, point: Floats) -> Floats:
+    """Terms that cancel to within rounding give 0."""
+    values, sizes = body.at(point), abs(body.matrix) @ np.abs(point[: body.matrix.shape[1]])
+    return np.where(np.abs(values) < 4 * np.finfo(float).eps * sizes, 0.0, values)
 
 
 def _nested(values: Floats, axes: Axes, whole: bool | np.bool_) -> Any:

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from hesc.compiler.arrays import Floats, Ints
 from hesc.compiler.ir import Samples
+
+_NOISE = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,3 +48,12 @@ class Solution:
     runs: Mapping[Samples, Floats] = field(default_factory=dict)
     worst_cases: tuple[WorstCase, ...] = ()
     prices: tuple[Prices, ...] = ()
+
+    def without_noise(self) -> Solution:
+        """With 0 for what a solver's rounding left. Only for a solution in scaled units."""
+
+        def cleaned(values: Floats) -> Floats:
+            return np.where(np.abs(values) < _NOISE, 0.0, values)
+
+        runs = {samples: cleaned(points) for samples, points in self.runs.items()}
+        return replace(self, point=cleaned(self.point), runs=runs)

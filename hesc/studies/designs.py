@@ -11,9 +11,9 @@ import numpy as np
 
 from hesc.compiler.arrays import Floats, label, shape_of
 from hesc.compiler.ir import NATURE, UPPER, Problem, Variable
+from hesc.data.stored import file_in, read_object
 from hesc.dsl.diagnostics import did_you_mean, error
 from hesc.result import Result, read_result
-from hesc.studies.documents import read_object
 
 Design: TypeAlias = Result | Mapping[str, Any] | Path | str
 """A result, values by name, or a JSON file with either."""
@@ -122,9 +122,6 @@ def _within_bounds(problem: Problem, given: Floats) -> Floats:
 
 
 def _read(path: Path) -> Result | dict[str, Any]:
-    if path.is_dir():
-        return read_result(path)
-    stored = read_object(
-        path, 'give the output of `hesc solve --json`, or values by name: {"pv.capacity": 12}'
-    )
-    return read_result(path) if "format" in stored and "status" in stored else stored
+    hint = 'give the output of `hesc solve --json`, or values by name: {"pv.capacity": 12}'
+    stored = read_object(file_in(path, "result.json"), hint)
+    return read_result(path) if "format" in stored and stored.keys() & {"status", "assumptions"} else stored

@@ -15,11 +15,12 @@ import numpy as np
 
 from hesc.compiler.elaboration import Written
 from hesc.compiler.ir import UPPER
+from hesc.data.stored import file_in, read_object, refuse_newer
 from hesc.dsl.diagnostics import error
 from hesc.errors import HescError
 from hesc.model import Model
 from hesc.options import Options
-from hesc.studies.documents import FORMAT, Document, Tell, read_object, silent
+from hesc.studies.documents import FORMAT, Document, Tell, silent
 from hesc.studies.pool import run_trials
 from hesc.studies.splits import folds_of
 from hesc.studies.store import PointStore, key_of
@@ -98,13 +99,10 @@ def sweep(
 
 def read_sweep(path: Path | str) -> Sweep:
     """Open a stored sweep: the output of `--json`, a sweep.json, or the folder that holds one."""
-    file = Path(path) / "sweep.json" if Path(path).is_dir() else Path(path)
+    file = file_in(path, "sweep.json")
     hint = "give a file that `hesc sweep --json` or `--out` wrote"
     stored, names = read_object(file, hint), [each.name for each in fields(Sweep)]
-    if isinstance(stored.get("format"), int) and stored["format"] > FORMAT:
-        raise HescError(
-            f"{file}: error: format {stored['format']} is newer than this hesc\n  help: upgrade hesc"
-        )
+    refuse_newer(file, stored, FORMAT)
     if not {"format", *names} <= set(stored):
         raise HescError(f"{file}: error: this is not a sweep of hesc\n  help: {hint}")
     return Sweep(**{name: stored[name] for name in names})
