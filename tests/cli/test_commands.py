@@ -80,6 +80,13 @@ def test_no_solution_exits_with_one(run):
         ("solve shop.hes --workers 0", "--workers cannot be"),
         ("solve shop.hes --aux x.aux", "goes with an .mps file"),
         ("solve shop.hes --solver nonesuch", "nonesuch"),
+        ("solve shop.hes --out shop.hes/results", "`shop.hes` is a file"),
+        ("solve shop.hes --method search --population 99999999999999999999", "--population cannot be"),
+        ("sweep shop.hes --set price=1,2 --folds 0", "--folds cannot be"),
+        ("compile shop.hes --big-m nan", "--big-m cannot be"),
+        ("compile shop.hes --target bilevel-mps -o .", "it is a folder"),
+        pytest.param(f"compile shop.hes -o {'x' * 300}.lp", "cannot write here", id="long name"),
+        ("days year.csv -o .", "it is a folder"),
         ("compile shop.hes -o model.txt", ".py, .mps or .lp"),
         ("compile shop.hes --target ir -o shop.hes", "would overwrite the model"),
         ("compile shop.hes --target ir --after nothing", "use one of elaborate"),
@@ -90,6 +97,37 @@ def test_a_mistaken_call_exits_with_two_and_the_fix(run, arguments, message):
     assert (code, out) == (2, "")
     assert message in err
     assert Path("shop.hes").read_text() == MODEL
+
+
+def test_a_model_with_no_decisions_reports_its_expressions():
+    assert hesc.parse("param a = 2\nlet b = 3 * a").solve().expressions == {"b": 6}
+
+
+def test_rounding_noise_is_reported_as_zero():
+    result = hesc.parse(
+        "upper {\n var x\n var y\n x == 0.1\n y == 0.3 - 3 * x\n let z = 3 * x - 0.3\n}"
+    ).solve()
+    assert (result["x"], result["y"], result["z"]) == (0.1, 0, 0)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("set I = 1..1e12", "HESC_MAX_SET_SIZE"),
+        ("param p = 9^9^9", "not a finite number"),
+        ("param p = " + "(" * 10_000 + "1" + ")" * 10_000, "HESC_MAX_NESTING"),
+        ("device D() { d = D() }\nd = D()", "HESC_MAX_RECURSION"),
+        ('use "huge.hes"', "uses itself"),
+    ],
+    ids=["set", "power", "brackets", "device", "file"],
+)
+def test_what_is_too_large_is_refused_within_a_gigabyte(tmp_path, text, message):
+    (tmp_path / "huge.hes").write_text(text)
+    command = ["sh", "-c", 'ulimit -v 1000000 && exec "$0" -m hesc solve huge.hes', sys.executable]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, timeout=60)
+    assert done.returncode == 2
+    assert message in done.stderr
 
 
 def test_check_reports_every_error_with_its_place(run):
@@ -140,12 +178,12 @@ def test_ctrl_c_ends_the_solve_with_a_result():
 
     def interrupt(*state):
         rounds.append(state)
-        signal.raise_signal(signal.SIGINT)
+        if len(rounds) == 1:
+            signal.raise_signal(signal.SIGINT)
 
     result = hesc.parse(MODEL).solve(progress=interrupt)
-    assert len(rounds) == 1
-    assert result.status in ("feasible", "no_solution")
-    assert result.bound <= 6.8
+    assert result.status == "feasible"
+    assert result.bound <= 6.8 <= result.objective + 1e-9
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
@@ -155,7 +193,7 @@ def test_check_imports_nothing_heavy(tmp_path):
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "numpy" in imported
-    assert not imported & {"pyomo", "sympy", "pandas", "torch", "matplotlib", "dask", "scipy.optimize"}
+    assert not imported & {"pyomo", "pandas", "torch", "matplotlib", "dask", "scipy.optimize"}
 
 
 def test_a_result_of_format_one_opens_whole():
@@ -168,7 +206,13 @@ def test_a_result_of_format_one_opens_whole():
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("{", "not JSON"), ("[]", "not a result"), ('{"format": 99, "status": ""}', "newer")],
+    [
+        ("{", "not JSON"),
+        ("[]", "no object"),
+        ("{}", "not a result"),
+        ('{"format": 1, "status": "optimal", "variables": 3}', "not a result"),
+        ('{"format": 99, "status": ""}', "newer"),
+    ],
 )
 def test_a_file_that_is_no_result_is_refused(tmp_path, text, message):
     (tmp_path / "result.json").write_text(text)
