@@ -27,7 +27,6 @@ param plane = plane_irradiance(
 let wind = wind_output(wind_at_height(1.5 * speed, 100), rated = 10.5)
 let sun = pv_output(plane, cell_temperature(plane, air), efficiency = 0.9)
 let beam = direct / 1000
-upper { var nothing in 0..0 }
 """
 
 weather, _ = pvlib.iotools.read_tmy3(Path(pvlib.__file__).parent / "data" / "723170TYA.CSV")

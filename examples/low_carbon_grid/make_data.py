@@ -32,7 +32,6 @@ func pv(facing) = min(1, pv_output(
 let pv10 = pv(facing = 165)
 let wind13 = wind_output(wind_at_height(1.5 * wind_speed, 100), rated = 10.5)
 let pv27 = pv(facing = 195)
-upper { var nothing in 0..0 }
 """
 
 
