@@ -62,9 +62,13 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="hesc")
+        _run()
     except HescError as error:
         _fail(str(error))
+    except BrokenPipeError:
+        sys.exit(1)
+    except OSError as error:
+        _fail(f"error: {error}")
     except MemoryError:
         _fail("error: out of memory\n  help: use fewer samples or steps, or solve with `--method benders`")
     except Exception as error:
@@ -74,6 +78,19 @@ def main() -> None:
             f"error: a fault in hesc itself: {type(error).__name__}: {error}\n"
             "  help: please report it with the model; set HESC_TRACEBACK=1 to see where it arose"
         )
+
+
+def _run() -> None:
+    """Flush here, where a full disk or a closed pipe can still be told in a plain line."""
+    try:
+        app(prog_name="hesc")
+    finally:
+        try:
+            print(end="", flush=True)
+        except OSError:
+            # Python flushes once more as it exits.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise
 
 
 def _fail(message: str) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hesc.cli.flags import Assignments, Aux, ModelPath, WorstCase, load_model
+from hesc.cli.printing import print_source
 from hesc.errors import HescError
 
 if TYPE_CHECKING:
@@ -19,7 +20,13 @@ def compile_model(
     model: ModelPath,
     target: Annotated[str, typer.Option(help=f"One of {', '.join(_TARGETS)}.")] = "milp",
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE", help="For milp: .py, .mps or .lp.")
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Where to write, in place of standard output. For milp: .py, .mps or .lp.",
+        ),
     ] = None,
     after: Annotated[str | None, typer.Option(metavar="PASS", help="For ir: the last pass to run.")] = None,
     assignments: Assignments = None,
@@ -49,7 +56,7 @@ def compile_model(
             else _text(loaded, model, target, after)
         )
         if output is None:
-            sys.stdout.write(text)
+            print_source(text)
             return
         files = {output: text}
     for path in files:

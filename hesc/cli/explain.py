@@ -1,9 +1,9 @@
 """`hesc explain`."""
 
-import json
 from typing import Any
 
 from hesc.cli.flags import AsJson, Assignments, Aux, Method, ModelPath, WorstCase, load_model
+from hesc.cli.printing import print_json
 
 
 def explain(
@@ -20,7 +20,10 @@ def explain(
 
     options = Options(method=method, worst_case=worst_case)
     found = explanation(load_model(model, assignments, aux).problem, options.method, options.worst_case)
-    print(json.dumps(found, ensure_ascii=False) if as_json else _text(found))
+    if as_json:
+        print_json(found)
+    else:
+        print(_text(found))
 
 
 def _text(found: dict[str, Any]) -> str:

@@ -69,7 +69,7 @@ def _call(
     aux: Aux = None,
     as_json: AsJson = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write JSON, CSVs and a report here.")
+        Path | None, typer.Option(metavar="DIR", help="Also write JSON, CSVs and a report here.")
     ] = None,
     gap: Annotated[float, typer.Option(help="The relative gap at which to stop.")] = 1e-4,
     time_limit: Annotated[

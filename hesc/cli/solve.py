@@ -5,6 +5,7 @@ from dataclasses import asdict
 import typer
 
 from hesc.cli.flags import Call, with_solve_flags
+from hesc.cli.printing import print_json
 
 
 @with_solve_flags
@@ -25,6 +26,9 @@ def solve(call: Call) -> None:
             write_result(call.out, model, result)
     finally:
         # Neither a closed pipe nor a full disk may cost the other copy of the result.
-        print(result.to_json() if call.as_json else result_text(model.problem, result))
+        if call.as_json:
+            print_json(result.to_dict())
+        else:
+            print(result_text(model.problem, result))
     if result.objective is None:
         raise typer.Exit(1)

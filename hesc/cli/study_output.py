@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hesc.cli.flags import Call, split_assignments
+from hesc.cli.printing import print_json
 
 if TYPE_CHECKING:
     from hesc.studies.documents import Document
@@ -38,9 +39,15 @@ def show(
 ) -> None:
     if not complete:
         view.notes.append("The study was interrupted, and this is what it had finished.")
-    print(document.to_json() if call.as_json else _text(view, document.to_dict()["assumptions"]))
-    if call.out is not None:
-        _write(call.out, name, document, view)
+    try:
+        if call.out is not None:
+            _write(call.out, name, document, view)
+    finally:
+        # Neither a closed pipe nor a full disk may cost the other copy of the result.
+        if call.as_json:
+            print_json(document.to_dict())
+        else:
+            print(_text(view, document.to_dict()["assumptions"]))
     if not (solved and complete):
         raise typer.Exit(1 if complete else _INTERRUPTED)
 

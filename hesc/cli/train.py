@@ -25,7 +25,9 @@ def train(
     model: ModelPath,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="The checkpoint; MODEL's name with .pt."),
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="The checkpoint; by default MODEL's name with .pt."
+        ),
     ] = None,
     agent: Annotated[
         str | None, typer.Option(metavar="NAME", help="The agent block, if there are several.")
@@ -33,7 +35,10 @@ def train(
     assignments: Assignments = None,
     steps: Annotated[int | None, typer.Option(metavar="N", min=1, help="How many steps in all.")] = None,
     preset: Annotated[str | None, typer.Option(help="quick (the default) or published.")] = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", min=0, max=2**63 - 1, help="0 by default.")] = None,
+    seed: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=0, max=2**63 - 1, help="The seed of all that is random; 0 by default."),
+    ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing checkpoint.")] = False,
 ) -> None:

@@ -3,7 +3,7 @@
 import json
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from hesc.data.errors import DataError
 from hesc.data.text import read_text
@@ -18,7 +18,7 @@ def file_in(path: Path | str, name: str) -> Path:
 
 def read_object(file: Path, hint: str) -> dict[str, Any]:
     try:
-        stored = json.loads(read_text(file, DATA_BYTES))
+        stored = json.loads(read_text(file, DATA_BYTES), parse_constant=_refuse_constant)
     except DataError as fault:
         raise HescError(f"error: {fault.message}\n  help: {hint}") from None
     except (ValueError, RecursionError) as fault:
@@ -33,3 +33,7 @@ def refuse_newer(file: Path, stored: dict[str, Any], known_format: int) -> None:
         raise HescError(
             f"{file}: error: format {stored['format']} is newer than this hesc\n  help: upgrade hesc"
         )
+
+
+def _refuse_constant(word: str) -> NoReturn:
+    raise ValueError(f"{word} is no number")

@@ -1,4 +1,6 @@
+import io
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -130,6 +132,36 @@ def test_what_is_too_large_is_refused_within_a_gigabyte(tmp_path, text, message)
     assert message in done.stderr
 
 
+@pytest.mark.parametrize("command", ["solve", "sweep --set price=1,2"])
+def test_json_stays_json_on_a_terminal_that_is_not_utf8(run, monkeypatch, command):
+    Path("shop.hes").write_text(MODEL.replace("spent", "dépensé"), encoding="utf-8")
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", terminal := io.TextIOWrapper(io.BytesIO(), "ascii"))
+        run(*command.split(), "shop.hes", "--json", "--out", "kept")
+    terminal.seek(0)
+    assert "dépensé" in str(json.load(terminal))
+
+
+def test_a_closed_pipe_ends_quietly_and_costs_no_file(tmp_path):
+    (tmp_path / "shop.hes").write_text(MODEL)
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [
+        sys.executable,
+        "-m",
+        "hesc",
+        "evaluate",
+        "shop.hes",
+        "--fix=order=4",
+        "--fix=open=1",
+        "--out=kept",
+    ]
+    done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, text=True, cwd=tmp_path)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (1, "")
+    assert (tmp_path / "kept" / "evaluate.json").exists()
+
+
 def test_check_reports_every_error_with_its_place(run):
     assert run("check", "shop.hes")[0] == 0
     Path("shop.hes").write_text(MODEL.replace("3 * short", "3 * shorts").replace("price * order", "prices"))
@@ -209,6 +241,7 @@ def test_a_result_of_format_one_opens_whole():
     [
         ("{", "not JSON"),
         ("[]", "no object"),
+        ('{"objective": NaN}', "NaN is no number"),
         ("{}", "not a result"),
         ('{"format": 1, "status": "optimal", "variables": 3}', "not a result"),
         ('{"format": 99, "status": ""}', "newer"),
