@@ -7,8 +7,10 @@ import sys
 from pathlib import Path
 
 import pytest
+import typer
 
 import hesc
+from hesc.cli.app import app
 
 ROOT = Path(__file__).parent.parent
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -53,3 +55,17 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", BLOCK.sub("", page.read_text("utf-8")))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_page_of_commands_names_every_flag():
+    page = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    root = typer.main.get_command(app)
+    flags = {
+        flag for each in (root, *root.commands.values()) for option in each.params for flag in option.opts
+    }
+    assert {flag for flag in flags if flag.startswith("-")} <= set(re.findall(r"--?[a-z][a-z-]*", page))
+
+
+def test_the_page_of_python_names_all_that_is_exported():
+    page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    assert set(hesc.__all__) <= set(re.findall(r"hesc\.(\w+)", page))
