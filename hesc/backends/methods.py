@@ -17,6 +17,7 @@ from hesc.compiler.passes.extensive import extensive_form
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.program import Outcome
 from hesc.compiler.staged import Staged
+from hesc.errors import HescError
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,10 @@ def solve_benders(staged: Staged, settings: Settings) -> Found:
     found = _decomposed(split_blocks(staged), settings)
     if found.outcome.status not in ("feasible", "no_solution") or settings.clock.expired:
         return found
-    whole = solve_extensive(staged, settings)
+    try:
+        whole = solve_extensive(staged, settings)
+    except HescError:
+        return found  # It is too large, and the design and the bound so far are still true.
     if whole.outcome.status != "unbounded" and whole.outcome.objective > found.outcome.objective:
         return found
     stalled = replace(found.steps[-1], effect="relaxed", detail=f"stalled at {found.steps[-1].detail}")

@@ -6,6 +6,7 @@ restoration cuts. In the end a sample moves into the master. Each way is ratione
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -39,12 +40,13 @@ class Valuation:
 
 
 class IntegerOracle:
-    def __init__(self, relaxation: RecourseOracle, master: Program, gap: float) -> None:
+    def __init__(self, relaxation: RecourseOracle, master: Program, gap: float, peers: int) -> None:
+        """Restoration cuts make the master hard, so `peers` oracles share one ration of them."""
         self.recourse = recourse = relaxation.recourse
         self._shares, self._master, self._gap = relaxation.shares, master, gap
         self._planes = np.zeros(len(recourse.points), np.int64)
         self._moved = np.zeros(len(recourse.points), bool)
-        self._restorations = 0
+        self._restorations, self._ration = 0, math.ceil(_RESTORATIONS / peers)
 
     @property
     def summary(self) -> str:
@@ -105,7 +107,7 @@ class IntegerOracle:
     def _extension(self, sample: int, trial: Floats, clock: Clock) -> Extension:
         columns = self._columns(sample)
         joint = Joint(self.recourse.template, self.recourse.points[sample], self._domain(sample))
-        if self._restorations < _RESTORATIONS:
+        if self._restorations < self._ration:
             cut = restoration_cut(joint, trial[columns], Settings(self._gap, clock))
             if cut is not None:
                 self._restorations += 1

@@ -21,10 +21,9 @@ class Trials:
     def __init__(self, staged: Staged, master: Master, settings: Settings) -> None:
         self._master, self._settings, crew = master, settings, crew_for(settings)
         self.recourses = [RecourseOracle(recourse, crew) for recourse in staged.recourses]
+        whole = [oracle for oracle in self.recourses if oracle.recourse.template.program.integer.any()]
         self.integers = {
-            oracle: IntegerOracle(oracle, master.program, settings.gap / 10)
-            for oracle in self.recourses
-            if oracle.recourse.template.program.integer.any()
+            each: IntegerOracle(each, master.program, settings.gap / 10, len(whole)) for each in whole
         }
         self.rounds = 0
         self.restart((), Outcome("no_solution"))
