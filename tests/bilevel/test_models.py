@@ -62,3 +62,19 @@ def test_the_public_instances_that_mibs_finds_easy(reference):
         assert result.status == row["status"], row["name"]
         if row["upper_objective"]:
             assert result.objective == pytest.approx(float(row["upper_objective"]), abs=1e-6), row["name"]
+
+
+def test_a_leader_that_gains_without_end_from_an_integer_follower_gets_no_bound():
+    result = hesc.parse("""
+        lower trucks {
+          var count integer
+          count >= load
+          minimize count
+        }
+        upper {
+          var load >= 1e9
+          maximize trucks.count
+        }
+    """).solve()
+    assert result.status in ("feasible", "unbounded")
+    assert result.bound is None

@@ -28,6 +28,7 @@ from hesc.compiler.program import relative_gap
 
 _ON_FACET = 1e-8
 """A distance that the solver cannot tell from none."""
+_FARTHEST_FACET = 1e7
 _ENDLESS = 200
 """Unbounded integers can give endless replies: this limits the depth, and the count of unbounded regions."""
 
@@ -106,7 +107,9 @@ class _Regions:
     def _expand_unbounded(self, region: Region) -> tuple[float, list[Region]]:
         depth, point = region.deepest(np.inf, self.clock)
         if depth <= _ON_FACET:
-            return np.inf, []
+            # The closure has points, so finding none is the solver's failure, as is common far from zero.
+            proven = np.isfinite(depth) and all(row.scale <= _FARTHEST_FACET for row in region.rows)
+            return np.inf if proven else -np.inf, []
         self.unbounded += 1
         if point is None or (self.endless and self.unbounded > _ENDLESS):
             return -np.inf, []
