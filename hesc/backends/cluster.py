@@ -121,16 +121,18 @@ def connect(address: str) -> Any:
     """A client, shared by all the solves of this process, whose workers can run this version of hesc."""
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise HescError(
             "error: --cluster needs Dask, which is not installed\n  help: pip install 'hesc[cluster]'"
         ) from None
     if address not in _clients or _clients[address].status != "running":
         try:
+            get_address_host_port(address)  # A client that is given a malformed address hangs as it closes.
             _clients[address] = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, NotImplementedError) as error:
             raise HescError(
-                f"error: no Dask scheduler answers at `{address}`: {str(error).splitlines()[0]}\n"
+                f"error: no Dask scheduler answers at `{address}`: {error}\n"
                 "  help: give the address that `dask scheduler` prints, which looks like tcp://HOST:8786"
             ) from None
     _require_workers(_clients[address], address)

@@ -73,6 +73,12 @@ def test_an_address_that_does_not_answer(monkeypatch):
             hesc.parse(two_stage(0)).solve(method="benders", cluster=f"127.0.0.1:{deaf.getsockname()[1]}")
 
 
+@pytest.mark.parametrize("address", ["nonsense://127.0.0.1:1", "127.0.0.1", "127.0.0.1:port"])
+def test_a_malformed_address(address):
+    with pytest.raises(HescError, match="tcp://HOST:8786"):
+        hesc.parse(two_stage(0)).solve(method="benders", cluster=address)
+
+
 def test_a_missing_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(HescError, match=r"hesc\[cluster\]"):
