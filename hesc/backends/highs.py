@@ -9,6 +9,7 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hesc.backends.interrupts import holding_interrupts
 from hesc.backends.settings import Clock, Settings
 from hesc.compiler.arrays import Floats, Ints, Matrix
 from hesc.compiler.program import Outcome, Program, relative_gap
@@ -24,6 +25,7 @@ _STOPPED = (
 )
 _FEASIBLE = 2
 _LONG_LP_NONZEROS = 100_000
+"""From this size on, an LP is worth a callback in each iteration."""
 
 
 class Session:
@@ -36,6 +38,7 @@ class Session:
         self.highs = highspy.Highs()
         self.set_options(output_flag=False, threads=1, mip_abs_gap=1e-9, small_matrix_value=1e-12, **options)
         self._mixed = bool(program.integer.any())
+        self._long = program.matrix.nnz >= _LONG_LP_NONZEROS
         self._offset = program.offset
         matrix = program.matrix
         _require(
@@ -129,26 +132,24 @@ class Session:
         # An LP's time limit counts all the runs of one Highs object; a MILP's counts this run alone.
         spent = 0.0 if mixed else self.highs.getRunTime()
         self.highs.setOptionValue("time_limit", np.inf if clock is None else spent + clock.remaining)
-        if clock is None or not (mixed or self._is_long()):
+        if clock is None or not (mixed or self._long):
             self.run()
             return self.highs.getModelStatus()
 
         # Python handles Ctrl-C only while it runs, and this callback lets it.
         def poll(event: Any) -> None:
-            event.interrupt(clock.expired)
+            event.interrupt(clock.expired or bool(held))
 
         highs = self.highs
         hooks = (highs.cbMipInterrupt,) if mixed else (highs.cbSimplexInterrupt, highs.cbIpmInterrupt)
-        for hook in hooks:
-            hook.subscribe(poll)
-        self.run()
-        for hook in hooks:
-            hook.unsubscribe(poll)
+        # An exception in a callback leaves HiGHS in a state that crashes the process.
+        with holding_interrupts() as held:
+            for hook in hooks:
+                hook.subscribe(poll)
+            self.run()
+            for hook in hooks:
+                hook.unsubscribe(poll)
         return highs.getModelStatus()
-
-    def _is_long(self) -> bool:
-        """Whether an LP is worth a callback in each iteration."""
-        return bool(self.highs.getNumNz() >= _LONG_LP_NONZEROS)
 
     def _outcome(self, status: Any, mixed: bool) -> Outcome:
         if status == _Model.kModelEmpty:

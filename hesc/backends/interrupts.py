@@ -4,6 +4,7 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from hesc.backends.settings import Clock
 
@@ -28,3 +29,31 @@ def stopping_on_interrupt(clock: Clock) -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, previous)
+
+
+@contextmanager
+def holding_interrupts() -> Iterator[list[BaseException]]:
+    """Ctrl-C is handled at once, but what its handler raises waits in the list until the block has ended."""
+    handler: Any = signal.getsignal(signal.SIGINT)
+    held: list[BaseException] = []
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield held
+        return
+
+    def hold(*arguments: object) -> None:
+        nonlocal handler
+        try:
+            handler(*arguments)
+        except BaseException as raised:
+            held.append(raised)
+        # The handler may have put another in its place.
+        if (successor := signal.signal(signal.SIGINT, hold)) is not hold:
+            handler = successor
+
+    signal.signal(signal.SIGINT, hold)
+    try:
+        yield held
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if held:
+        raise held[0]

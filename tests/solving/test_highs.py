@@ -1,5 +1,8 @@
 """What hesc assumes of HiGHS."""
 
+import signal
+from dataclasses import replace
+
 import highspy
 import numpy as np
 import pytest
@@ -66,3 +69,20 @@ def test_a_long_lp_heeds_a_clock_that_stops_while_it_runs():
     program = covering(1 + random.random(320), matrix, np.ones(320), np.full(320, np.inf))
     assert Session(program).solve(Clock()).status == "optimal"
     assert Session(program).solve(StoppedOnceRead()).status != "optimal"
+
+
+def test_ctrl_c_inside_a_callback_interrupts_and_leaves_the_session_sound():
+    class PressedWhilePolled(Clock):
+        @property
+        def expired(self):
+            signal.raise_signal(signal.SIGINT)
+            return False
+
+    random = np.random.default_rng(0)
+    program = covering(
+        1 + random.random(20), sparse.csr_array(random.random((8, 20))), np.full(8, 3.0), np.ones(20)
+    )
+    session = Session(replace(program, integer=np.ones(20, bool)))
+    with pytest.raises(KeyboardInterrupt):
+        session.solve(PressedWhilePolled())
+    assert session.solve(Clock()).status == "optimal"
