@@ -84,7 +84,7 @@ class _Expansion:
             raise Mistake(
                 f"the product of {' and '.join(names)} is not linear: it multiplies `{first}` by `{second}`",
                 "one factor must be a number, a binary or a bounded integer; "
-                "a random variable may multiply a decision of the upper level",
+                "a random variable may multiply the design, as in `sun * (built * capacity)`",
             )
 
     def _whole_times(self, whole: Terms, other: Terms) -> list[Array]:
