@@ -26,6 +26,7 @@ _REPAIR_LEVELS = (0.03, 0.1, 0.2, 0.4, 1.0, 2.0, *[np.inf] * 6)
 _POLISHING_ROUNDS = 2
 _PLAIN_ROUNDS = 5
 _GRACE_SECONDS = 5.0
+_CUTS_A_SIZE = 2000
 
 
 class Benders:
@@ -103,8 +104,17 @@ class Benders:
             improved = level.record(candidate)
             if not cuts and centre is None:
                 return low
-            # Other oracles pay dearly to prove a point safe, so they get none but the master's optima.
-            steer = not trials.others and (cuts > 0 or improved) and trials.rounds >= self._steer_from
+            steer = (cuts > 0 or improved) and self._steering_pays
+
+    @property
+    def _steering_pays(self) -> bool:
+        """Other oracles pay dearly to prove a point safe, so they get none but the master's optima.
+
+        With few sizes and very many cuts, a centre takes longer to find than the rounds that it saves.
+        """
+        sizes = max((len(oracle.recourse.design) for oracle in self.recourses), default=0)
+        affordable = len(self.master.pool.active) <= _CUTS_A_SIZE * max(sizes, 1)
+        return affordable and not self.trials.others and self.trials.rounds >= self._steer_from
 
     def _explore(self) -> bool:
         """Cut within a growing box, while too few cuts leave the master unbounded."""

@@ -165,7 +165,8 @@ class Master:
 
     def _solve_active(self, clock: Clock) -> Outcome:
         """The simplex method pivots once for each new cut, and each pivot touches every sample."""
-        if self._unsolved > _MOST_CUTS_FOR_SIMPLEX:
+        many = len(self.pool.active) > 4 * _MOST_CUTS_FOR_SIMPLEX
+        if self._unsolved > (0 if many else _MOST_CUTS_FOR_SIMPLEX):
             self._session.highs.clearSolver()
             self._session.set_options(solver="ipm")
         outcome, self._unsolved = self._session.solve(clock), 0
