@@ -134,7 +134,7 @@ class _Simplex:
     def solve(self, shifts: Floats, bases: list[Any] | None, keep: bool, insist: bool = False) -> Replies:
         program, count = self._program, len(shifts)
         lower, upper, sources = self._bounds.at(shifts)
-        feasible = (lower <= upper + _TOLERANCE).all(axis=1)
+        feasible = np.asarray((lower <= upper + _TOLERANCE).all(axis=1))
         upper = np.maximum(lower, upper)
         moved = shifts[:, self._rows]
         limits = program.row_lower - moved, program.row_upper - moved

@@ -77,7 +77,7 @@ def split_blocks(staged: Staged) -> Split:
             kept, (master, carved) = found, _carve(program, found, master.maximize)
             recourses = [each and _renumbered(each, np.cumsum(kept) - 1) for each in hidden]
     builder, pieces = ProgramBuilder(master), list[Recourse]()
-    *wholes, last = (each and _split(each, builder, pieces) for each in (*recourses, carved))
+    *wholes, last = (None if each is None else _split(each, builder, pieces) for each in (*recourses, carved))
     return Split(replace(staged, master=builder.build(), recourses=tuple(pieces)), tuple(wholes), kept, last)
 
 
@@ -125,9 +125,9 @@ def _carve(program: Program, kept: Bools, maximize: bool) -> tuple[NamedProgram,
         links.row.astype(np.int64), local, _column(links.data), _column(np.append(-limits, 0.0))
     )
     template = Template("upper", own, parametric, go, stay[design], (), ())
-    names = (Block("kept", (), np.arange(size)) for size in (master.width, master.height))
+    column_names, row_names = (Block("kept", (), np.arange(size)) for size in (master.width, master.height))
     recourse = Recourse(template, np.ones((1, 1)), (), design, np.array([len(stay)]))
-    return NamedProgram(master, *((each,) for each in names), maximize), recourse
+    return NamedProgram(master, (column_names,), (row_names,), maximize), recourse
 
 
 def _split(recourse: Recourse, builder: ProgramBuilder, pieces: list[Recourse]) -> Whole:
@@ -141,7 +141,7 @@ def _split(recourse: Recourse, builder: ProgramBuilder, pieces: list[Recourse]) 
         pieces.append(recourse)
         everything = map(np.arange, (program.height, program.width, len(recourse.design)))
         return Whole(recourse, (Part(len(pieces) - 1, *everything),))
-    parts, axes = [], (Axis("sample", tuple(range(count))),)
+    parts, axes = list[Part](), (Axis("sample", tuple(range(count))),)
     total = Affine.of_numbers(axes, 0.0)
     for rows, columns in groups:
         piece, design = _piece(template, rows, columns, with_constant=not parts)

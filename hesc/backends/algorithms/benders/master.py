@@ -37,6 +37,7 @@ class Master:
 
     def __init__(self, staged: Staged, settings: Settings) -> None:
         self.program = self._rigid = _with_value_floors(staged)
+        self._unsolved = 0
         self._settings, self._moves, self.pool = settings, Moves(staged.transports), Pool(self.program.width)
         self._load()
 
