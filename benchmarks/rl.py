@@ -50,6 +50,10 @@ def train(env: Any, seed: int) -> tuple[float, Any]:
     return cpu(lambda: list(updates(env, Policy.untrained(env, PRESETS["quick"][env.kind], seed)))[-1])
 
 
+def training_days() -> Any:
+    return hesc.load(DISPATCH, days="data/training_days.csv").make_env()
+
+
 def new_days(scales: Any = None) -> Any:
     return hesc.load(DISPATCH, days="data/new_days.csv").make_env(evaluation=True, noise=False, scales=scales)
 
@@ -59,17 +63,17 @@ def each_day(env: Any, act: Act) -> list[dict[str, Any]]:
 
 
 def dispatch_hesc(seed: int) -> Run:
-    seconds, policy = train(hesc.load(DISPATCH).make_env(), seed)
+    seconds, policy = train(training_days(), seed)
     return Run(seconds, policy.history, each_day(new_days(policy.scales), policy))
 
 
 def dispatch_sb3(seed: int) -> Run:
-    """Stable-Baselines3 with the settings of hesc's preset, wherever it has them."""
+    """Stable-Baselines3 with the settings of hesc's preset, but its own tanh layers and one rate."""
     import torch
     from stable_baselines3 import PPO
 
     torch.set_num_threads(1)
-    preset, env = PRESETS["quick"]["dispatch"], hesc.load(DISPATCH).make_env()
+    preset, env = PRESETS["quick"]["dispatch"], training_days()
     fall = preset.actor_rate - preset.final_rate
     agent = PPO(
         "MlpPolicy",
@@ -122,7 +126,7 @@ def step_times() -> tuple[float, float, float]:
     def blocks(name: str, count: int) -> tuple[Block]:
         return (Block(name, (Axis(f"{name}s", tuple(range(count))),), np.arange(count)),)
 
-    env, rng = hesc.load(DISPATCH).make_env(), np.random.default_rng(0)
+    env, rng = training_days(), np.random.default_rng(0)
 
     def episodes(first: int, count: int) -> None:
         for seed in range(first, first + count):
@@ -213,7 +217,8 @@ def dispatch_section(found: dict[str, Any]) -> str:
     return (
         f"Dispatch: `hydrogen_dispatch`, trained for {PRESETS['quick']['dispatch'].steps:,} steps, "
         f"then run on {len(known['idle'])} unseen days. "
-        "Stable-Baselines3 has the same environment, steps and settings.\n\n"
+        "Stable-Baselines3 has the same environment, steps and settings, "
+        "but its own tanh layers and one learning rate.\n\n"
         + table(["Policy", "Profit a day", "Gap closed", "Days with a violation", "CPU time"], rows)
         + "\n\nA step under random commands, after 50 episodes, against the same projection as a MILP "
         "over the rest of the day in Pyomo with HiGHS. The two optima are checked to agree.\n\n"

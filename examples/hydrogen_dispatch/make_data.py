@@ -35,5 +35,6 @@ def write(name, count, seed):
     (Path(__file__).parent / "data" / name).write_text("\n".join(lines) + "\n")
 
 
+write("three_days.csv", 3, seed=1)
 write("training_days.csv", 60, seed=1)
 write("new_days.csv", 20, seed=3)
