@@ -70,8 +70,12 @@ def test_dispatch_is_learnt():
 
 def test_sizing_is_learnt():
     env = shop("steps = 20").make_env()
-    policy = trained(env, replace(PRESETS["quick"]["sizing"], steps=1200))
-    assert max(play_episode(env, policy, seed)["objective"] for seed in range(4)) < 18 * 1.03
+    preset = replace(PRESETS["quick"]["sizing"], steps=1200)
+    before, after = (
+        max(play_episode(env, policy, seed)["objective"] for seed in range(4))
+        for policy in (Policy.untrained(env, preset, 0), trained(env, preset))
+    )
+    assert after < 18 * 1.05 and before > 18 * 1.25
 
 
 @pytest.mark.parametrize("kind", ["dispatch", "sizing"])

@@ -197,7 +197,7 @@ _KEYS = {
     "episodes": _Key(_read_episodes),
     "noise": _Key(_read_noise, named=True),
     "reward_scale": _Key(_setting(_positive)),
-    "infeasible_penalty": _Key(_setting(_weight)),
+    "infeasible_penalty": _Key(_setting(_positive)),
     "level": _Key(_read_level, "dispatch"),
     "avoid": _Key(lambda spec, entry, problem: spec.avoided.append(_term(entry)), "dispatch", named=True),
     "gap_penalty": _Key(_setting(_weight), "dispatch"),

@@ -158,7 +158,7 @@ class SizingEnv(Environment):
             if worth is not None:
                 gain = self._typical[0] - worth.cost + worth.terms[self._shaped :].sum()
                 penalty = self._weights @ np.square(list(worth.violations.values()))
-                score = max(float(gain / self._scale - penalty), score)
+                score = _above(float(gain / self._scale - penalty), score)
             self._cache[key] = Trial(place, worth, score)
         return self._cache[key]
 
@@ -256,3 +256,9 @@ class SizingEnv(Environment):
             ):
                 hint = "give the random variables both bounds"
                 raise error("episodes cannot be drawn from a box that has no end", risk.origin, hint)
+
+
+def _above(score: float, floor: float) -> float:
+    """Bend very low scores toward the floor. Cutting them off would leave no slope to climb."""
+    knee = floor / 2
+    return score if score >= knee else floor - knee**2 / score
