@@ -52,8 +52,9 @@ def test_every_combination_is_solved_in_order(shop, workers):
 
 def test_a_cluster_takes_the_points(shop):
     distributed = pytest.importorskip("distributed")
+    loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(
-        n_workers=1, threads_per_worker=1, processes=False, dashboard_address=None
+        n_workers=1, threads_per_worker=1, processes=False, scheduler_kwargs={"dashboard": False}, **loopback
     ) as c:
         found = hesc.sweep(hesc.load(shop), RADII, cluster=c.scheduler_address)
         connect(c.scheduler_address).close()
