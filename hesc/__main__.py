@@ -1,4 +1,4 @@
-from hesc.cli.app import main
+from hesc.cli.main import main
 
 if __name__ == "__main__":
     main()

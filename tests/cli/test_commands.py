@@ -10,7 +10,7 @@ import highspy
 import pytest
 
 import hesc
-from hesc.cli.app import main
+from hesc.cli.main import main
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 MODEL = """
