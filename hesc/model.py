@@ -54,6 +54,7 @@ class Model:
         from hesc.backends.diagnosis import diagnoser
         from hesc.backends.interrupts import stopping_on_interrupt
         from hesc.backends.solving import Solver
+        from hesc.compiler.passes.reported_risks import idle_level_warnings
         from hesc.compiler.passes.scale import range_warnings
         from hesc.options import Options
         from hesc.result import Round, result_of
@@ -73,7 +74,11 @@ class Model:
             answer = solver.solve()
         seconds = {"compile": self._seconds + planning, "solve": settings.clock.elapsed - planning}
         result = result_of(self.problem, answer, seconds, rounds)
-        warnings = [*range_warnings(solver.scaling.problem), *answer.warnings]
+        warnings = [
+            *range_warnings(solver.scaling.problem),
+            *idle_level_warnings(self.problem),
+            *answer.warnings,
+        ]
         return replace(
             result,
             warnings=warnings,

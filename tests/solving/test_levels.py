@@ -190,3 +190,9 @@ def test_a_binary_factor_keeps_the_direction_of_a_loss(cost):
     text = SHOP.format(upper=f"var own binary\n minimize order + {cost} + 10 * (1 - own)")
     result = hesc.parse(text.replace("short >= 0", "short in 0..9")).solve()
     assert (result.method, result.objective) == ("benders", pytest.approx(4 + 10 / 3 + 2))
+
+
+def test_a_random_level_that_no_risk_reads_gets_a_warning():
+    result = shop("minimize order + expectation(value(shop) + 0 * value(strict) + 0 * strict.y, S)")
+    (warning,) = result.warnings
+    assert "no risk operator depends on `strict`" in warning

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from hesc.compiler.analysis import dependencies, levels_read, pressure_on
+from hesc.compiler.analysis import dependencies, levels_read, pressure_on, random_columns
 from hesc.compiler.arrays import Affine, Bools
 from hesc.compiler.ir import UPPER, Definition, Piecewise, Problem, Risk
 from hesc.compiler.passes.rewrite import Rewrite
@@ -74,3 +75,17 @@ def require_solvable_risks(problem: Problem) -> None:
             faults.append(Diagnostic(message, risk.origin, "make the comparison a constraint of that level"))
     if faults:
         raise ModelError(*faults)
+
+
+def idle_level_warnings(problem: Problem) -> Iterator[str]:
+    """A random lower level runs only for the risks that read it, and a factor of zero reads nothing."""
+    random = random_columns(problem)
+    read = {level for risk in problem.risks for level in (risk.feasible, *levels_read(problem, risk.loss))}
+    for number in problem.lower_levels:
+        level = problem.levels[number]
+        if random[level.value] and number not in read:
+            yield (
+                f"{level.origin.span}: warning: no risk operator depends on `{level.name}`, so it is not "
+                "solved, and the design need not make it feasible\n"
+                f"  help: use `value({level.name})` in one, with a factor other than zero"
+            )
