@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hesc.backends.check.measures import cvar_threshold, worst_moves, worst_weights
+from hesc.backends.check.measures import cvar_threshold, pain_at, worst_moves, worst_weights
 from hesc.backends.solution import Solution, WorstCase
 from hesc.compiler.analysis import pressure_on
 from hesc.compiler.arrays import Floats
@@ -36,6 +36,4 @@ def _pains(risk: Risk, losses: Floats, value: float) -> Floats:
     """The numbers whose mean the measure takes at its worst."""
     if risk.measure == "cvar":
         return np.maximum(losses - cvar_threshold(losses, risk.level, worst_weights(risk))[0], 0.0)
-    slopes, intercepts = np.array(risk.pain).T
-    pains: Floats = (np.outer(losses - value, slopes) + intercepts).max(axis=1)
-    return pains if risk.measure == "shortfall" else losses
+    return pain_at(risk, losses - value) if risk.measure == "shortfall" else losses

@@ -71,6 +71,14 @@ def selection(columns: Ints, width: int, weights: ArrayLike = 1.0) -> Matrix:
     return sparse.csr_array((data, np.array(columns), np.arange(len(columns) + 1)), (len(columns), width))
 
 
+def distances_between(points: Floats, others: Floats) -> Floats:
+    """The 1-norm distance from each row of `points` to each row of `others`."""
+    from scipy.spatial.distance import cdist
+
+    distances: Floats = cdist(points, others, "cityblock")
+    return distances
+
+
 def extent(matrix: Matrix, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """The least and greatest value of each row of `matrix @ v` for `lower <= v <= upper`."""
     count = matrix.shape[0]

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hesc.compiler.arrays import Affine, Axes, Floats, Ints
+from hesc.compiler.arrays import Affine, Axes, Floats, Ints, distances_between
 from hesc.compiler.ir import Risk, Samples
 from hesc.compiler.program import NamedProgram
 from hesc.compiler.templates import Template
@@ -49,10 +49,7 @@ class Transport:
 
     @cached_property
     def distance(self) -> Floats:
-        from scipy.spatial.distance import cdist
-
-        distance: Floats = cdist(self.samples.values, self.samples.values, "cityblock")
-        return distance
+        return distances_between(self.samples.values, self.samples.values)
 
     def rows(self, sources: Ints, targets: Ints, axes: Axes = ()) -> Affine:
         """The rows for some pairs of samples, each to be at least zero."""

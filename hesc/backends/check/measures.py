@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from hesc.compiler.arrays import Bools, Floats, Ints
+from hesc.compiler.arrays import Bools, Floats, Ints, distances_between
 from hesc.compiler.ir import Risk, Samples
 
 Weigh: TypeAlias = Callable[[Floats], Floats]
@@ -59,6 +59,12 @@ def probability(holds: Bools, weigh: Weigh) -> float:
     return float(weigh((~holds).astype(float)) @ holds)
 
 
+def pain_at(risk: Risk, losses: Floats) -> Floats:
+    slopes, intercepts = np.array(risk.pain).T
+    pains: Floats = (np.outer(losses, slopes) + intercepts).max(axis=1)
+    return pains
+
+
 def cvar_threshold(losses: Floats, level: float, weigh: Weigh) -> tuple[float, float]:
     """The threshold that gives the CVaR, and the CVaR."""
 
@@ -91,9 +97,7 @@ def _shortfall(losses: Floats, pain: Floats, allowed: float, weigh: Weigh) -> fl
 
 def worst_moves(samples: Samples, radius: float) -> Callable[[Floats], tuple[Ints, Ints, Floats]]:
     """A function from values to the moves between samples that raise their mean most: from, to and mass."""
-    from scipy.spatial.distance import cdist
-
-    distance, mass = cdist(samples.values, samples.values, "cityblock"), samples.probability
+    distance, mass = distances_between(samples.values, samples.values), samples.probability
     everyone = np.arange(len(mass))
 
     def moves(values: Floats) -> tuple[Ints, Ints, Floats]:

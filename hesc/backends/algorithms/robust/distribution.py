@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from hesc.backends.algorithms.robust.search import Search
+from hesc.backends.check.measures import pain_at
 from hesc.backends.highs import Session
 from hesc.backends.solution import WorstCase
 from hesc.compiler.arrays import Floats, selection, stack
@@ -47,8 +48,7 @@ def _masses(ball: Ball, losses: Floats, distances: Floats, risk_value: float) ->
     """The mass on each candidate: all of it, or for a CVaR the mass of the tail."""
     risk, count, size = ball.risk, len(ball.centres), len(losses)
     if risk.measure == "shortfall":
-        slopes, intercepts = np.array(risk.pain).T
-        losses = (np.outer(losses - risk_value, slopes) + intercepts).max(axis=1)
+        losses = pain_at(risk, losses - risk_value)
     total = count * (1 - risk.level if risk.measure == "cvar" else 1.0)
     rows = [
         selection(np.arange(size) % count, count).T,

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from hesc.backends.highs import Session
-from hesc.compiler.arrays import Floats, Ints
+from hesc.compiler.arrays import Floats, Ints, distances_between
 from hesc.compiler.program import Program
 from hesc.compiler.staged import Ball
 
@@ -115,20 +115,15 @@ class Hull(Box):
         return points
 
     def steepest(self, points: Floats, planes: Floats) -> tuple[Floats, Floats]:
-        from scipy.spatial.distance import cdist
-
         centres = self.ball.centres
-        distance = cdist(points, centres, "cityblock")
+        distance = distances_between(points, centres)
         rises = planes @ centres.T - np.einsum("nk,nk->n", points, planes)[:, None]
         rates = rises / np.where(distance > 1e-6 * distance.max(), distance, np.inf)
         return rates.max(axis=1), centres[rates.argmax(axis=1)]
 
     @cached_property
     def _distance(self) -> Floats:
-        from scipy.spatial.distance import cdist
-
-        distance: Floats = cdist(self.ball.centres, self.ball.centres, "cityblock")
-        return distance
+        return distances_between(self.ball.centres, self.ball.centres)
 
     @cached_property
     def _session(self) -> Session:
