@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy.optimize import differential_evolution
 
 from benchmarks.harness import table
-from hesc.backends.algorithms.search.beetles import minimise
+from hesc.backends.methods.search.beetles import minimise
 
 Floats = NDArray[np.float64]
 DIMENSIONS, POPULATION, GENERATIONS, SEEDS = 30, 30, 500, 10

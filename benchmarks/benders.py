@@ -6,7 +6,7 @@ import math
 
 import hesc
 from benchmarks.harness import HESC, REFERENCE, ROOT, Process, process, table, timed
-from hesc.backends.highs import Session
+from hesc.backends.solvers.session import Session
 
 MODEL = REFERENCE / "microgrid.hes"
 

@@ -15,7 +15,7 @@ import xarray as xr
 
 import hesc
 from benchmarks.harness import HESC, REFERENCE, process, table, timed
-from hesc.backends.highs import Session
+from hesc.backends.solvers.session import Session
 
 SAMPLES = 1092
 HOURS = 96

@@ -5,7 +5,7 @@ from typing import Any
 
 import hesc
 from benchmarks.harness import ROOT, table
-from hesc.result import Result
+from hesc.results.result import Result
 
 MODEL = ROOT / "examples" / "hybrid_plant" / "hybrid_plant.hes"
 GAP = 1e-3

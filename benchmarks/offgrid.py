@@ -6,7 +6,7 @@ import numpy as np
 
 import hesc
 from benchmarks.harness import REFERENCE, ROOT, table, timed
-from hesc.backends.highs import Session
+from hesc.backends.solvers.session import Session
 from hesc.compiler.program import Program
 
 MODEL = ROOT / "examples" / "offgrid_hydrogen" / "offgrid_hydrogen.hes"

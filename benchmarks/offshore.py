@@ -12,11 +12,11 @@ from scipy.optimize import differential_evolution
 
 import hesc
 from benchmarks.harness import ROOT, table
-from hesc.backends.algorithms.bilevel.replies import Replies
-from hesc.backends.algorithms.search.beetles import minimise
-from hesc.backends.algorithms.search.method import Jury
-from hesc.backends.algorithms.search.scoring import Landscape
-from hesc.backends.algorithms.search.space import Space, space_of
+from hesc.backends.methods.bilevel.replies import Replies
+from hesc.backends.methods.search.beetles import minimise
+from hesc.backends.methods.search.method import Jury
+from hesc.backends.methods.search.scoring import Landscape
+from hesc.backends.methods.search.space import Space, space_of
 from hesc.backends.settings import Settings
 from hesc.backends.solving import Solver
 from hesc.compiler.ir import UPPER

@@ -35,7 +35,7 @@ upper {
 
 def in_hesc(folder: Path) -> dict[str, float]:
     import hesc
-    from hesc.backends.highs import Session
+    from hesc.backends.solvers.session import Session
 
     start = time.perf_counter()
     Session(hesc.load(folder / "year.hes").single_level().program.program)

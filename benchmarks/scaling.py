@@ -12,7 +12,7 @@ import numpy as np
 
 import hesc
 from benchmarks.harness import REFERENCE, process, table
-from hesc.backends.workers import LocalHost
+from hesc.backends.parallel.workers import LocalHost
 
 SAMPLES = (182, 1092, 10_000)
 WORKERS = 16

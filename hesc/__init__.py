@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hesc.errors import HescError
     from hesc.model import Model, load, parse
-    from hesc.result import Result, read_result
+    from hesc.results.result import Result, read_result
     from hesc.studies.comparison import compare
     from hesc.studies.evaluation import evaluate
     from hesc.studies.front import pareto
@@ -30,13 +30,13 @@ __all__ = [
 _HOMES = {
     "HescError": "errors",
     "Model": "model",
-    "Result": "result",
+    "Result": "results.result",
     "compare": "studies.comparison",
     "evaluate": "studies.evaluation",
     "load": "model",
     "pareto": "studies.front",
     "parse": "model",
-    "read_result": "result",
+    "read_result": "results.result",
     "read_sweep": "studies.sweeps",
     "sweep": "studies.sweeps",
 }

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from hesc.backends.rl.environment import Environment, Scales
     from hesc.backends.settings import Progress
     from hesc.backends.single_level import Flat
-    from hesc.result import Result
+    from hesc.results.result import Result
 
 
 class Model:
@@ -40,8 +40,8 @@ class Model:
 
             check_agents(self.problem)
         if self.problem.definitions or self.problem.conditions:
-            from hesc.backends.highs import solve_program
-            from hesc.compiler.planner import Planner
+            from hesc.backends.solvers.guarded import solve_program
+            from hesc.compiler.passes.chain import Planner
 
             planner = Planner(self.problem, solve_program)
             planner.plan(planner.first_exclusives())
@@ -51,13 +51,13 @@ class Model:
 
         `progress` is told the method, its round, and its bound and best objective.
         """
-        from hesc.backends.diagnosis import diagnoser
         from hesc.backends.interrupts import stopping_on_interrupt
         from hesc.backends.solving import Solver
-        from hesc.compiler.passes.reported_risks import idle_level_warnings
+        from hesc.compiler.passes.risk.reported import idle_level_warnings
         from hesc.compiler.passes.scale import range_warnings
         from hesc.options import Options
-        from hesc.result import Round, result_of
+        from hesc.results.result import Round, result_of
+        from hesc.verify.diagnosis import diagnoser
 
         chosen, sign = Options(**options), self.problem.levels[0].sign
         rounds: list[Round] = []

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hesc.backends.check import Claims, check
-from hesc.backends.methods import Found
+from hesc.backends.methods.registry import Found
 from hesc.backends.moves_between_samples import with_moves_between_samples
 from hesc.backends.operation import Operation
 from hesc.backends.prices import shadow_prices
@@ -15,11 +14,12 @@ from hesc.backends.settings import Clock, Settings
 from hesc.backends.solution import Solution
 from hesc.backends.unscaling import Unscaling
 from hesc.compiler.ir import UPPER, Problem
-from hesc.compiler.passes.reported_risks import bearing
+from hesc.compiler.passes.chain import Plan
 from hesc.compiler.passes.rewrite import Step
+from hesc.compiler.passes.risk.reported import bearing
 from hesc.compiler.passes.scale import Scaling, unscaled
-from hesc.compiler.planner import Plan
 from hesc.compiler.program import Status, relative_gap
+from hesc.verify.check import Claims, check
 
 _GRACE_SECONDS = 5.0
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from hesc.backends.highs import solve_program
+from hesc.backends.solvers.guarded import solve_program
 from hesc.backends.solving import resolve_method
 from hesc.compiler.analysis import random_columns
 from hesc.compiler.ir import NATURE, UPPER, Problem
+from hesc.compiler.passes.chain import Plan, Planner, choose_method
 from hesc.compiler.passes.rewrite import Step
-from hesc.compiler.planner import Plan, Planner, choose_method
 from hesc.errors import HescError
 
 FORMAT = 1
@@ -25,7 +25,7 @@ def explanation(problem: Problem, method: str, worst_case: str) -> dict[str, Any
     if kept is not None:
         steps += _if_violated(planner)
     if first.staged.balls:
-        from hesc.backends.algorithms.robust import describe
+        from hesc.backends.methods.robust import describe
 
         steps += describe(first, worst_case)
     if first.followers:
@@ -51,7 +51,7 @@ def _if_violated(planner: Planner) -> list[Step]:
 def _kkt_steps(problem: Problem, worst_case: str) -> list[Step]:
     """The big-Ms of the program that `compile` would write. A solve needs none."""
     from hesc.backends.single_level import flatten
-    from hesc.compiler.passes.kkt import kkt_program
+    from hesc.compiler.passes.bilevel.kkt import kkt_program
 
     try:
         return list(kkt_program(flatten(problem, worst_case).bilevel, solve_program).steps)

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hesc.backends.check.measures import cvar_threshold, pain_at, worst_moves, worst_weights
 from hesc.backends.solution import Solution, WorstCase
 from hesc.compiler.analysis import pressure_on
 from hesc.compiler.arrays import Floats
 from hesc.compiler.ir import Problem, Risk, Samples
-from hesc.compiler.passes.worst_case_forms import support_of
+from hesc.compiler.passes.risk.worst_case_forms import support_of
+from hesc.verify.check.measures import cvar_threshold, pain_at, worst_moves, worst_weights
 
 
 def with_moves_between_samples(problem: Problem, solution: Solution) -> Solution:

@@ -11,19 +11,19 @@ from functools import cached_property
 
 import numpy as np
 
-from hesc.backends.algorithms.benders.recourse import Operator, RecourseOracle
-from hesc.backends.check import Evidence
-from hesc.backends.highs import solve_program
-from hesc.backends.methods import Found
+from hesc.backends.methods.benders.recourse import Operator, RecourseOracle
+from hesc.backends.methods.registry import Found
 from hesc.backends.settings import Settings
 from hesc.backends.solution import Solution
+from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.analysis import levels_read, random_columns
 from hesc.compiler.arrays import Floats
 from hesc.compiler.ir import NATURE, Samples
 from hesc.compiler.parametric import Expansion
-from hesc.compiler.planner import Plan
+from hesc.compiler.passes.chain import Plan
 from hesc.compiler.staged import Recourse
 from hesc.compiler.templates import level_template
+from hesc.verify.check import Evidence
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from hesc.backends.methods import Found
+from hesc.backends.methods.registry import Found
 from hesc.backends.operation import Operation
 from hesc.backends.solution import Prices
 from hesc.compiler.arrays import Floats
 from hesc.compiler.ir import UPPER, Problem, Samples
-from hesc.compiler.planner import Plan
+from hesc.compiler.passes.chain import Plan
 from hesc.compiler.program import Block
 
 

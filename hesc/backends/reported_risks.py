@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from hesc.backends.answer import Answer
-from hesc.backends.check.risks import leaves_samples
 from hesc.compiler.analysis import dependencies, evaluate_definitions, pressure_on
 from hesc.compiler.ir import UPPER, Problem, Risk
-from hesc.compiler.passes.risk_alone import risk_alone
+from hesc.compiler.passes.risk.at_design import risk_alone
 from hesc.dsl.diagnostics import ModelError
+from hesc.verify.check.risks import leaves_samples
 
 
 def with_reported_risks(

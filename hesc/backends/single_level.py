@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hesc.backends.highs import solve_program
+from hesc.backends.solvers.guarded import solve_program
 from hesc.backends.unbounded import unbounded_error, unbounded_level
 from hesc.compiler.ir import Problem
-from hesc.compiler.passes.extensive import extensive_form
+from hesc.compiler.passes.chain import Planner
+from hesc.compiler.passes.decompose.extensive import extensive_form
 from hesc.compiler.passes.rewrite import Step
-from hesc.compiler.planner import Planner
 from hesc.compiler.program import BilevelProgram, Follower, NamedProgram
 
 
@@ -45,7 +45,7 @@ def flatten(problem: Problem, worst_case: str = "auto", keep_levels: bool = Fals
     staged, steps = plan.staged, plan.steps
     assumptions: tuple[str, ...] = ()
     if staged.balls:
-        from hesc.backends.algorithms.robust import finite_form
+        from hesc.backends.methods.robust import finite_form
 
         staged, more, assumptions = finite_form(plan, worst_case)
         steps += more
@@ -57,7 +57,7 @@ def single_level(problem: Problem, worst_case: str = "auto", big_m: float | None
     flat = flatten(problem, worst_case)
     if not flat.followers:
         return flat
-    from hesc.compiler.passes.kkt import kkt_program
+    from hesc.compiler.passes.bilevel.kkt import kkt_program
 
     kkt = kkt_program(flat.bilevel, solve_program, big_m)
     return Flat(kkt.program, (*flat.steps, *kkt.steps), (*flat.assumptions, *kkt.assumptions))

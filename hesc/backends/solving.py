@@ -7,20 +7,20 @@ from dataclasses import replace
 import numpy as np
 
 from hesc.backends.answer import Answer, conclude
-from hesc.backends.highs import solve_program
-from hesc.backends.methods import METHODS, Found
+from hesc.backends.methods.registry import METHODS, Found
 from hesc.backends.operation import Operation
 from hesc.backends.reported_risks import with_reported_risks
 from hesc.backends.settings import Settings, silent
+from hesc.backends.solvers.guarded import solve_program
 from hesc.backends.unbounded import unbounded_error, unbounded_level
 from hesc.backends.unscaling import noting_units
 from hesc.compiler.arrays import Bools
 from hesc.compiler.ir import UPPER, Problem
-from hesc.compiler.passes.blocks import split_blocks
+from hesc.compiler.passes.chain import Plan, Planner, choose_method
+from hesc.compiler.passes.decompose.blocks import split_blocks
+from hesc.compiler.passes.exclusive.select import violated_exclusive
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.passes.scale import scale
-from hesc.compiler.passes.select_exclusive import violated_exclusive
-from hesc.compiler.planner import Plan, Planner, choose_method
 from hesc.compiler.program import Outcome
 from hesc.errors import HescError
 
@@ -74,11 +74,11 @@ class Solver:
                 raise unbounded_error(self.problem.levels[level])
             return Found(Outcome("infeasible", bound=np.inf), method, (step,))
         if method == "search":
-            from hesc.backends.algorithms.search.method import solve_by_search
+            from hesc.backends.methods.search.method import solve_by_search
 
             return solve_by_search(self.scaling.problem, self.plan, self._worst_case, self.settings)
         if staged.balls:
-            from hesc.backends.algorithms.robust import solve_robust
+            from hesc.backends.methods.robust import solve_robust
 
             return solve_robust(self.plan, method, self._worst_case, self.settings)
         return METHODS[method](staged, self.settings)

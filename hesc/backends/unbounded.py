@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from hesc.backends.highs import has_descent_ray
+from hesc.backends.solvers.guarded import has_descent_ray
 from hesc.compiler.arrays import extent
 from hesc.compiler.ir import Level
 from hesc.compiler.parametric import Expansion
-from hesc.compiler.planner import Plan
+from hesc.compiler.passes.chain import Plan
 from hesc.compiler.program import Program
 from hesc.compiler.templates import level_template
 from hesc.dsl.diagnostics import ModelError, error

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from hesc.backends.check import Claims, Evidence
 from hesc.backends.solution import Prices, Solution
 from hesc.compiler.ir import Samples
 from hesc.compiler.passes.scale import Scaling
 from hesc.dsl.diagnostics import ModelError
+from hesc.verify.check import Claims, Evidence
 
 _MOST_UNITS = 8
 

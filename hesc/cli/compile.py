@@ -115,8 +115,8 @@ def _text(model: "Model", path: Path, target: str, after: str | None) -> str:
 
 def _ir(model: "Model", after: str) -> str:
     from hesc.backends.emitters.ir_text import ir_text
-    from hesc.backends.highs import solve_program
-    from hesc.compiler.planner import PASSES, problem_after
+    from hesc.backends.solvers.guarded import solve_program
+    from hesc.compiler.passes.chain import PASSES, problem_after
     from hesc.options import require_one_of
 
     require_one_of("after", after, PASSES)

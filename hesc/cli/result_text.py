@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from rich.cells import cell_len
 
-from hesc.backends.diagnosis.text import diagnosis_text
 from hesc.compiler.arrays import Axes, label
 from hesc.compiler.ir import UPPER, Problem
-from hesc.result import Result
+from hesc.results.result import Result
+from hesc.verify.diagnosis.text import diagnosis_text
 
 _MOST_ELEMENTS = 12
 _MOST_LINES = 40

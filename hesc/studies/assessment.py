@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from hesc.backends.check import Points
 from hesc.backends.solution import Solution
 from hesc.compiler.analysis import evaluate_definitions, mentions, pressure_on, random_columns
 from hesc.compiler.arrays import Affine, Axes, Bools, Floats, shape_of
@@ -18,6 +17,7 @@ from hesc.compiler.ir import UPPER, Exclusive, Problem, Risk, Samples
 from hesc.studies.intervals import RESAMPLES, mean_interval, percentile_interval, share_interval
 from hesc.studies.operate import levels_of, units_of
 from hesc.studies.risk_estimates import RiskEstimate
+from hesc.verify.check import Points
 
 CONFIDENCE = 0.95
 _ROWS_AT_ONCE = 50

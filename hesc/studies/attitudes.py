@@ -9,7 +9,7 @@ from typing import Literal
 
 from hesc.compiler.arrays import Affine
 from hesc.compiler.ir import UPPER, Constraint, Problem, Risk
-from hesc.compiler.passes.reported_risks import bearing
+from hesc.compiler.passes.risk.reported import bearing
 from hesc.dsl.diagnostics import error
 from hesc.studies.splits import with_risks
 

@@ -13,7 +13,7 @@ from hesc.compiler.arrays import Floats, label, shape_of
 from hesc.compiler.ir import NATURE, UPPER, Problem, Variable
 from hesc.data.stored import file_in, read_object
 from hesc.dsl.diagnostics import did_you_mean, error
-from hesc.result import Result, read_result
+from hesc.results.result import Result, read_result
 
 Design: TypeAlias = Result | Mapping[str, Any] | Path | str
 """A result, values by name, or a JSON file with either."""

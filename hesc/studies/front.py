@@ -16,7 +16,7 @@ from hesc.compiler.ir import UPPER
 from hesc.errors import HescError
 from hesc.model import Model
 from hesc.options import Options
-from hesc.result import Result, result_of
+from hesc.results.result import Result, result_of
 from hesc.studies.documents import Document, Tell, silent
 from hesc.studies.limit_solver import LimitSolver
 from hesc.studies.limits import MovableLimit

@@ -9,17 +9,17 @@ from typing import TypeAlias
 
 import numpy as np
 
-from hesc.backends.algorithms.benders import Benders
 from hesc.backends.answer import Answer, conclude
-from hesc.backends.highs import Session
-from hesc.backends.methods import Found
+from hesc.backends.methods.benders import Benders
+from hesc.backends.methods.registry import Found
 from hesc.backends.reported_risks import with_reported_risks
 from hesc.backends.settings import Settings
+from hesc.backends.solvers.session import Session
 from hesc.backends.solving import Solver, resolve_method
 from hesc.compiler.arrays import Affine, Ints
 from hesc.compiler.ir import UPPER, Problem
-from hesc.compiler.passes.extensive import extensive_form
-from hesc.compiler.planner import Plan
+from hesc.compiler.passes.chain import Plan
+from hesc.compiler.passes.decompose.extensive import extensive_form
 from hesc.compiler.program import Outcome
 from hesc.compiler.program_builder import ProgramBuilder
 from hesc.dsl.diagnostics import ModelError
@@ -123,8 +123,8 @@ def _by_benders(plan: Plan, settings: Settings) -> _Resolve:
 
 
 def _by_bracket(plan: Plan, method: str, worst_case: str, settings: Settings) -> _Resolve:
-    from hesc.backends.algorithms.robust import solve_bracket
-    from hesc.backends.algorithms.robust.bracket import Bracket
+    from hesc.backends.methods.robust import solve_bracket
+    from hesc.backends.methods.robust.bracket import Bracket
 
     bracket = Bracket(plan, method, settings)
 

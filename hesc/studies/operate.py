@@ -7,25 +7,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from hesc.backends.algorithms.subproblem import SubproblemFailed
-from hesc.backends.check import Claims, check
-from hesc.backends.check.risks import RiskValues, leaves_samples
-from hesc.backends.highs import solve_program
-from hesc.backends.methods import Found
+from hesc.backends.methods.registry import Found
+from hesc.backends.methods.subproblem import SubproblemFailed
 from hesc.backends.operation import Operation
 from hesc.backends.solution import Solution
+from hesc.backends.solvers.guarded import solve_program
 from hesc.backends.solving import Solver
 from hesc.backends.unscaling import Unscaling
 from hesc.compiler.analysis import dependencies, levels_read, mentions, pressure_on, random_columns
 from hesc.compiler.arrays import Affine, Floats
 from hesc.compiler.builder import pick, summed
 from hesc.compiler.ir import UPPER, Definition, Problem, Risk
-from hesc.compiler.passes.risk_alone import risk_alone
+from hesc.compiler.passes.chain import Planner
+from hesc.compiler.passes.risk.at_design import risk_alone
 from hesc.compiler.passes.scale import scale
-from hesc.compiler.planner import Planner
 from hesc.dsl.diagnostics import error
 from hesc.options import Options
 from hesc.studies.designs import is_random
+from hesc.verify.check import Claims, check
+from hesc.verify.check.risks import RiskValues, leaves_samples
 
 
 def operate(problem: Problem, options: Options) -> tuple[Solution | None, list[str]]:

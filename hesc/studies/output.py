@@ -13,17 +13,17 @@ import numpy as np
 
 from hesc.errors import HescError
 from hesc.files import write_text
-from hesc.studies.report.charts import Curve, curve_chart
-from hesc.studies.report.markup import Markup, folded, page, table, tag
-from hesc.studies.report.result_page import result_page
-from hesc.studies.report.spreadsheet import header_of, record_lines, write_csv
-from hesc.studies.report.tables import result_tables
+from hesc.results.report.charts import Curve, curve_chart
+from hesc.results.report.markup import Markup, folded, page, table, tag
+from hesc.results.report.result_page import result_page
+from hesc.results.report.spreadsheet import header_of, record_lines, write_csv
+from hesc.results.report.tables import result_tables
 
 if TYPE_CHECKING:
     from hesc.backends.solution import Solution
     from hesc.compiler.ir import Problem
     from hesc.model import Model
-    from hesc.result import Result
+    from hesc.results.result import Result
 
 __all__ = ["Curve", "write_result", "write_study"]
 

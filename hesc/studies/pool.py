@@ -70,7 +70,7 @@ def _serve_parent() -> None:
 
 @contextmanager
 def _cluster(address: str) -> Iterator[Executor]:
-    from hesc.backends.cluster import connect
+    from hesc.backends.parallel.cluster import connect
 
     executor = connect(address).get_executor(pure=False)
     try:

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from hesc.backends.check import Points
-from hesc.backends.check.measures import fixed_weights, measure
 from hesc.backends.solution import Solution
 from hesc.compiler.arrays import Bools, Floats
 from hesc.compiler.ir import Problem, Risk
 from hesc.studies.intervals import RESAMPLES, percentile_interval, resampled, share_interval
+from hesc.verify.check import Points
+from hesc.verify.check.measures import fixed_weights, measure
 
 
 class RiskEstimate:

@@ -15,7 +15,7 @@ from hesc.dsl.diagnostics import error
 from hesc.errors import HescError
 from hesc.model import Model
 from hesc.options import Options
-from hesc.result import Result, result_of
+from hesc.results.result import Result, result_of
 from hesc.studies.assessment import CONFIDENCE, Assessment
 from hesc.studies.designs import design_of, fixed
 from hesc.studies.operate import operate, stated_risks

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import hesc
-from hesc.backends.algorithms.benders.joint import Domain, Joint
-from hesc.backends.algorithms.benders.restoration import restoration_cut
-from hesc.backends.highs import solve_program
+from hesc.backends.methods.benders.joint import Domain, Joint
+from hesc.backends.methods.benders.restoration import restoration_cut
 from hesc.backends.settings import Settings
-from hesc.compiler.planner import Planner
+from hesc.backends.solvers.guarded import solve_program
+from hesc.compiler.passes.chain import Planner
 
 SHOP = """
 random demand in 0..10

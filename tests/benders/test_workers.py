@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import hesc
-from hesc.backends import cluster
+from hesc.backends.parallel import cluster
 from hesc.errors import HescError
 from tests.benders.models import two_stage, typical_days
 

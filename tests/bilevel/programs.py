@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from hesc.backends.algorithms.bilevel import solve_bilevel
+from hesc.backends.methods.bilevel import solve_bilevel
 from hesc.backends.settings import Clock, Settings
 from hesc.compiler.arrays import Axis
 from hesc.compiler.program import BilevelProgram, Block, Follower, NamedProgram, Program

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from hesc.backends.algorithms.bilevel.subproblems import solve_closely
-from hesc.backends.highs import solve_program
+from hesc.backends.methods.bilevel.subproblems import solve_closely
 from hesc.backends.settings import Settings
-from hesc.compiler.passes.kkt import kkt_program
+from hesc.backends.solvers.guarded import solve_program
+from hesc.compiler.passes.bilevel.kkt import kkt_program
 from tests.bilevel.enumeration import (
     CONTINUOUS_LINKING,
     INTEGER,

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hesc.backends.highs import solve_program
-from hesc.compiler.passes.kkt import kkt_program
-from hesc.compiler.passes.kkt_duals import dual_ranges
-from hesc.compiler.passes.value_function import parts_of
+from hesc.backends.solvers.guarded import solve_program
+from hesc.compiler.passes.bilevel.kkt import kkt_program
+from hesc.compiler.passes.bilevel.kkt_duals import dual_ranges
+from hesc.compiler.passes.bilevel.value_function import parts_of
 from hesc.errors import HescError
 from tests.bilevel.programs import (
     COUPLED,

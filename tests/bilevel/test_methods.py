@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hesc.backends.algorithms.bilevel import solve_bilevel
+from hesc.backends.methods.bilevel import solve_bilevel
 from hesc.backends.settings import Clock, Settings
-from hesc.compiler.passes.value_function import value_function_form
+from hesc.compiler.passes.bilevel.value_function import value_function_form
 from hesc.errors import HescError
 from tests.bilevel.programs import (
     COUPLED,

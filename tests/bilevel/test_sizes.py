@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from hesc.backends.algorithms.bilevel import envelopes, solve_bilevel
-from hesc.backends.algorithms.bilevel.polytope import Halfspace, Polytope
-from hesc.backends.algorithms.bilevel.sizes import Sizes
+from hesc.backends.methods.bilevel import envelopes, solve_bilevel
+from hesc.backends.methods.bilevel.polytope import Halfspace, Polytope
+from hesc.backends.methods.bilevel.sizes import Sizes
 from hesc.backends.settings import Settings
-from hesc.compiler.passes.value_function import value_function_form
+from hesc.compiler.passes.bilevel.value_function import value_function_form
 from tests.bilevel.enumeration import CONTINUOUS_LINKING, LINEAR
 from tests.bilevel.programs import INF, bilevel, solve, storage
 

@@ -13,7 +13,7 @@ import pytest
 from hypothesis import strategies as st
 from scipy import sparse
 
-from hesc.backends.highs import solve_program
+from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.arrays import Axis, size_of
 from hesc.compiler.program import Block, NamedProgram, Program
 from hesc.dsl.diagnostics import Origin, Source, Span

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from hesc.backends.highs import solve_program
 from hesc.backends.settings import Clock, Settings
-from hesc.backends.solvers import available_solvers, solve_with
+from hesc.backends.solvers.guarded import solve_program
+from hesc.backends.solvers.through_pyomo import available_solvers, solve_with
 from hesc.errors import HescError
 from tests.emitters.programs import program_of, solvable_programs
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import hesc
-from hesc.backends.highs import solve_program
+from hesc.backends.solvers.guarded import solve_program
 
 MODEL = Path(__file__).parents[2] / "examples" / "multi_microgrid" / "multi_microgrid.hes"
 

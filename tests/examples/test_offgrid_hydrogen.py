@@ -3,7 +3,7 @@ import pytest
 
 import hesc
 from benchmarks.offgrid import MODEL, RANGES, dispatch_at
-from hesc.backends.highs import Session
+from hesc.backends.solvers.session import Session
 
 
 def test_meets_the_reference_with_an_optimal_dispatch(reference):

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from hesc.backends.highs import solve_program
+from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.analysis import evaluate_definitions
 from hesc.compiler.arrays import Affine, Axis, size_of, stack, widen
 from hesc.compiler.ir import (

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hesc.backends.highs import solve_program
+from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.bounds import Bounds
 from hesc.compiler.ir import UPPER
 from tests.passes.sketch import Sketch, hours, spread, total

@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hesc.backends.highs import solve_program
+from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.ir import UPPER
-from hesc.compiler.passes.linearise import linearise
-from hesc.compiler.passes.relax_exclusive import relax_exclusive
-from hesc.compiler.passes.select_exclusive import keep_exclusive, violated_exclusive
+from hesc.compiler.passes.exclusive.relax import relax_exclusive
+from hesc.compiler.passes.exclusive.select import keep_exclusive, violated_exclusive
+from hesc.compiler.passes.linearise.driver import linearise
 from tests.passes.sketch import INF, Sketch, costs, hours, program_of, satisfied, solve_level, spread, total
 
 

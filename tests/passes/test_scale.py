@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hesc
-from hesc.backends.highs import solve_program
+from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.passes.scale import scale
 
 RISKS = {

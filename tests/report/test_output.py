@@ -13,8 +13,8 @@ import pytest
 
 import hesc
 from hesc.errors import HescError
+from hesc.results.report import structure
 from hesc.studies.output import Curve, write_result, write_study
-from hesc.studies.report import structure
 
 ISLAND = """
 param radius = 0

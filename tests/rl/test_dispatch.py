@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import hesc
-from hesc.backends.check import Points, violations
+from hesc.verify.check import Points, violations
 from tests.rl.models import OPERATOR, SITE, STORE, run, site
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "hydrogen_dispatch" / "hydrogen_dispatch.hes"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import hesc
-from hesc.backends.highs import solve_program
+from hesc.backends.solvers.guarded import solve_program
 
 SHOP = """
 random demand in {support}

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hesc
-from hesc.backends.highs import solve_program
+from hesc.backends.solvers.guarded import solve_program
 from tests.robust.two_stage import TOP, two_stages
 
 radii = st.sampled_from([0.05, 0.4, 2.0])

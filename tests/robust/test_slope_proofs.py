@@ -9,9 +9,9 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import hesc
-from hesc.backends.algorithms.robust.idle import idle_bounds
-from hesc.backends.algorithms.robust.penalties import penalised
-from hesc.backends.algorithms.robust.slopes import prove_slopes
+from hesc.backends.methods.robust.idle import idle_bounds
+from hesc.backends.methods.robust.penalties import penalised
+from hesc.backends.methods.robust.slopes import prove_slopes
 from hesc.compiler.parametric import Parametric
 from hesc.compiler.program import Program
 from hesc.compiler.staged import Ball

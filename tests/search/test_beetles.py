@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.beetles import HALF_WIDTHS, ackley, rastrigin, schwefel_2_21, sphere
-from hesc.backends.algorithms.search.beetles import minimise
+from hesc.backends.methods.search.beetles import minimise
 
 both = pytest.mark.parametrize("improved", [True, False])
 SHIFT = np.array([0.6, -0.4, 0.3, -0.7, 0.5])

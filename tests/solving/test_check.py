@@ -7,9 +7,9 @@ import pytest
 
 import hesc
 from hesc.backends import solving
-from hesc.backends.check import Claims, Evidence, check
 from hesc.backends.settings import Settings
 from hesc.backends.solution import Solution
+from hesc.verify.check import Claims, Evidence, check
 
 TEXT = """
 random demand in 0..8

@@ -9,8 +9,8 @@ import pytest
 from scipy import sparse
 
 import hesc
-from hesc.backends.highs import Session
 from hesc.backends.settings import Clock
+from hesc.backends.solvers.session import Session
 from hesc.compiler.program import Program
 
 SHOP = """

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import hesc
-from hesc.backends.cluster import connect
+from hesc.backends.parallel.cluster import connect
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 SHOP = """

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hesc.backends.check import Points, violations
-from hesc.backends.highs import solve_program
 from hesc.backends.rl.dispatch.day import Day
 from hesc.backends.rl.dispatch.horizon import starting_point
 from hesc.backends.rl.dispatch.layout import Layout
@@ -16,9 +14,11 @@ from hesc.backends.rl.dispatch.timeline import steps_of
 from hesc.backends.rl.environment import Environment, Info, Scales, Transition, Vector, centred
 from hesc.backends.rl.episodes import Episodes
 from hesc.backends.settings import Settings
+from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.analysis import evaluate_definitions
 from hesc.compiler.arrays import Floats, shape_of
 from hesc.dsl.diagnostics import error
+from hesc.verify.check import Points, violations
 
 _MOST_CLOCK_MARKS = 48
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import nnls
 
-from hesc.backends.highs import solve_program
 from hesc.backends.rl.dispatch.horizon import Horizon
 from hesc.backends.rl.dispatch.live import TOLERANCE, LiveProgram
+from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.arrays import Floats
 
 _MOST_PLANS = 24

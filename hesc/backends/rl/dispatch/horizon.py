@@ -8,16 +8,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from hesc.backends.highs import solve_program
 from hesc.backends.rl.dispatch.layout import Layout
 from hesc.backends.rl.dispatch.timeline import BEFORE, latest, with_helpers
 from hesc.backends.settings import Settings
+from hesc.backends.solvers.guarded import solve_program
 from hesc.backends.solving import Solver
 from hesc.compiler.analysis import evaluate_definitions
 from hesc.compiler.arrays import Affine, Bools, Floats, Ints, Matrix, label, widen
 from hesc.compiler.ir import NATURE, UPPER, Problem
 from hesc.compiler.parametric import Expansion
-from hesc.compiler.passes.linearise import linearise
+from hesc.compiler.passes.linearise.driver import linearise
 from hesc.compiler.program import Block, Program
 from hesc.compiler.propagation import Box, Inequalities, propagate
 from hesc.compiler.templates import level_template

@@ -5,7 +5,7 @@ from __future__ import annotations
 import highspy
 import numpy as np
 
-from hesc.backends.highs import Session
+from hesc.backends.solvers.session import Session
 from hesc.compiler.arrays import Floats, Ints, Matrix
 from hesc.compiler.program import Program
 

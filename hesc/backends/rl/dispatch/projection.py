@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from hesc.backends.highs import Session, solve_program
 from hesc.backends.rl.dispatch.future import Future
 from hesc.backends.rl.dispatch.horizon import Horizon
 from hesc.backends.rl.dispatch.switches import SwitchedProgram
+from hesc.backends.solvers.guarded import solve_program
+from hesc.backends.solvers.session import Session
 from hesc.compiler.arrays import Floats, Ints, selection
 from hesc.compiler.program import Program
 

@@ -10,8 +10,8 @@ import itertools
 
 import numpy as np
 
-from hesc.backends.highs import solve_program
 from hesc.backends.rl.dispatch.live import TOLERANCE, LiveProgram
+from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.arrays import Floats, Ints, Matrix
 from hesc.compiler.program import Program
 

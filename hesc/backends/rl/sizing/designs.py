@@ -7,18 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hesc.backends.check import Points
-from hesc.backends.check.measures import fixed_weights, measure
-from hesc.backends.highs import Session, solve_program
 from hesc.backends.rl.spec import Term
 from hesc.backends.settings import Settings
+from hesc.backends.solvers.guarded import solve_program
+from hesc.backends.solvers.session import Session
 from hesc.compiler.analysis import evaluate_definitions, levels_read, mentions, pressure_on, random_columns
 from hesc.compiler.arrays import Affine, Bools, Floats, Ints
 from hesc.compiler.ir import NATURE, UPPER, Constraint, Exclusive, Problem, Risk, Samples
 from hesc.compiler.parametric import Expansion
-from hesc.compiler.passes.linearise import linearise
-from hesc.compiler.passes.relax_exclusive import relax_exclusive
+from hesc.compiler.passes.exclusive.relax import relax_exclusive
+from hesc.compiler.passes.linearise.driver import linearise
 from hesc.compiler.templates import Rows, Template, level_template, template_of
+from hesc.verify.check import Points
+from hesc.verify.check.measures import fixed_weights, measure
 
 
 @dataclass(frozen=True, eq=False)

@@ -70,9 +70,10 @@ def _tied(problem: Problem, free: Bools) -> Bools:
 
 def size_ranges(problem: Problem, spec: Spec, sizes: Sizes) -> tuple[Floats, Floats]:
     """The declared bounds, or those of the designs whose relaxed objective is near the relaxation's best."""
-    from hesc.backends.highs import Session, solve_program
-    from hesc.compiler.passes.extensive import extensive_form
-    from hesc.compiler.planner import Planner
+    from hesc.backends.solvers.guarded import solve_program
+    from hesc.backends.solvers.session import Session
+    from hesc.compiler.passes.chain import Planner
+    from hesc.compiler.passes.decompose.extensive import extensive_form
 
     low, high = problem.lower[sizes.columns], problem.upper[sizes.columns]
     if spec.narrow is None and np.isfinite(high - low).all():

@@ -1,0 +1,173 @@
+"""Subproblems with integer decisions: their true values, and ever stronger ways to tell the master.
+
+First come planes: the unified cut, Lagrangian cuts and integer L-shaped cuts. Where those stall come
+restoration cuts. In the end a sample moves into the master. Each way is rationed, so the method ends.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from hesc.backends.methods.benders.cuts import Extension, Finding
+from hesc.backends.methods.benders.joint import Domain, Joint, Plane
+from hesc.backends.methods.benders.recourse import RecourseOracle
+from hesc.backends.methods.benders.restoration import restoration_cut
+from hesc.backends.methods.benders.shard import Shard
+from hesc.backends.parallel.workers import OutOfTime, gather
+from hesc.backends.settings import Clock, Settings
+from hesc.backends.solvers.guarded import solve_program
+from hesc.compiler.arrays import Affine, Floats, Ints, selection
+from hesc.compiler.program import Outcome, Program
+
+_PLANES_A_SAMPLE = 25
+_RESTORATIONS = 4
+_DEEP = 0.25
+"""A plane is worth another round if it makes up this share of what an estimate is short."""
+
+
+@dataclass(frozen=True, eq=False)
+class Valuation:
+    """The optima of a recourse at a design: a proven bound, and the best operation, for each sample."""
+
+    finding: Finding
+    bounds: Floats
+    decisions: Floats
+
+
+class IntegerOracle:
+    def __init__(self, relaxation: RecourseOracle, master: Program, gap: float, peers: int) -> None:
+        """Restoration cuts make the master hard, so `peers` oracles share one ration of them."""
+        self.recourse = recourse = relaxation.recourse
+        self._shares, self._master, self._gap = relaxation.shares, master, gap
+        self._planes = np.zeros(len(recourse.points), np.int64)
+        self._moved = np.zeros(len(recourse.points), bool)
+        self._restorations, self._ration = 0, math.ceil(_RESTORATIONS / peers)
+
+    @property
+    def summary(self) -> str:
+        return (
+            f"`{self.recourse.template.name}` has integer decisions: {self._restorations} restoration cuts, "
+            f"{self._moved.sum():,} of {len(self._moved):,} subproblems moved into the master"
+        )
+
+    def start(self, trial: Floats, clock: Clock) -> Callable[[], Valuation]:
+        design = trial[self.recourse.design]
+        started = [host.start(_optima, clock, design, self._gap) for host, _ in self._shares]
+
+        def wait() -> Valuation:
+            outcomes = [outcome for part in gather(started) for outcome in part]
+            bounds, values = np.array([(each.bound, each.objective) for each in outcomes]).T
+            nothing = np.full(self.recourse.template.program.width, np.nan)
+            decisions = np.array([nothing if each.values is None else each.values for each in outcomes])
+            no_cuts = Affine((), sparse.csr_array((0, 0)), np.zeros(0))
+            return Valuation(Finding.of_recourse(self.recourse, no_cuts, design, values), bounds, decisions)
+
+        return wait
+
+    def refute(self, trial: Floats, bounds: Floats, clock: Clock) -> tuple[list[Affine], list[Extension]]:
+        """What removes a trial whose estimates are below the `bounds` that a valuation proved."""
+        short = self._shortfalls(trial, bounds)
+        cuts, stalled = [], short.copy()
+        for sample, planes in self._find_planes(trial, bounds, short, clock):
+            columns = self._columns(sample)
+            cuts += [_as_cut(plane, columns) for plane in planes]
+            self._planes[sample] += 1
+            wanted = _DEEP * short[sample] if np.isfinite(short[sample]) else 0.0
+            if any(plane.depth(trial[columns]) > wanted for plane in planes):
+                stalled[sample] = 0.0
+        if stalled.sum() < short.sum() / 2:
+            return cuts, []
+        return cuts, [self._extension(sample, trial, clock) for sample in _worst(stalled)]
+
+    def _shortfalls(self, trial: Floats, bounds: Floats) -> Floats:
+        recourse = self.recourse
+        if recourse.values is None:
+            return np.where((bounds == np.inf) & ~self._moved, np.inf, 0.0)
+        estimates = recourse.sign * trial[recourse.values]
+        return np.where(
+            (bounds - estimates > 1e-7 * (1 + abs(estimates))) & ~self._moved, bounds - estimates, 0.0
+        )
+
+    def _find_planes(
+        self, trial: Floats, bounds: Floats, short: Floats, clock: Clock
+    ) -> Iterator[tuple[int, list[Plane]]]:
+        asked, started = [], []
+        for host, samples in self._shares:
+            wanted = samples[(short[samples] > 0) & (self._planes[samples] < _PLANES_A_SAMPLE)].tolist()
+            doubts = [(n - samples[0], self._domain(n), trial[self._columns(n)], bounds[n]) for n in wanted]
+            asked += wanted
+            started.append(host.start(_planes, clock, trial[self.recourse.design], doubts, self._gap))
+        return zip(asked, (planes for part in gather(started) for planes in part), strict=True)
+
+    def _extension(self, sample: int, trial: Floats, clock: Clock) -> Extension:
+        columns = self._columns(sample)
+        joint = Joint(self.recourse.template, self.recourse.points[sample], self._domain(sample))
+        if self._restorations < self._ration:
+            cut = restoration_cut(joint, trial[columns], Settings(self._gap, clock))
+            if cut is not None:
+                self._restorations += 1
+                return Extension(cut, columns)
+        self._moved[sample] = True
+        return Extension(joint.program, columns)
+
+    def _columns(self, sample: int) -> Ints:
+        recourse = self.recourse
+        return (
+            recourse.design
+            if recourse.values is None
+            else np.append(recourse.design, recourse.values[sample])
+        )
+
+    def _domain(self, sample: int) -> Domain:
+        master, columns = self._master, self._columns(sample)
+        lower, upper, integer = master.lower[columns], master.upper[columns], master.integer[columns]
+        lower, upper = (
+            np.where(integer, np.ceil(lower - 1e-9), lower),
+            np.where(integer, np.floor(upper + 1e-9), upper),
+        )
+        return Domain(lower, upper, integer, self.recourse.values is not None, self.recourse.sign)
+
+
+def _optima(shard: Shard, clock: Clock, design: Floats, gap: float) -> list[Outcome]:
+    outcomes = []
+    for shift in shard.template.shifts(design, shard.points):
+        outcomes.append(solve_program(shard.template.shifted(shift), Settings(gap, clock)))
+        if clock.expired:
+            raise OutOfTime
+    return outcomes
+
+
+def _planes(
+    shard: Shard, clock: Clock, design: Floats, doubts: list[tuple[int, Domain, Floats, float]], gap: float
+) -> list[list[Plane]]:
+    """Planes for each doubt: a sample of the shard, its domain, the trial's inputs, and its proven cost."""
+    relaxed, found = shard.planes(clock, design), []
+    for sample, domain, inputs, cost in doubts:
+        if clock.expired:
+            raise OutOfTime
+        joint = Joint(shard.template, shard.points[sample], domain)
+        planes = [joint.unified_cut(inputs), joint.l_shaped_cut(inputs, cost) if domain.binary else None]
+        if np.isfinite(cost) and relaxed.feasible[sample]:
+            short = cost - domain.sign * inputs[-1]
+            planes.append(joint.lagrangian_cut(inputs, relaxed.slopes[sample], short, Settings(gap, clock)))
+        found.append([plane for plane in planes if plane is not None])
+    return found
+
+
+def _as_cut(plane: Plane, columns: Ints) -> Affine:
+    matrix = sparse.csr_array(plane.normal[None]) @ selection(columns, int(columns.max(initial=-1)) + 1)
+    return Affine((), matrix, np.array([-plane.limit]))
+
+
+def _worst(shortfalls: Floats) -> list[int]:
+    """Some of the infeasible samples, or else the worse half of those that are short."""
+    short = np.flatnonzero(shortfalls > 0)
+    if np.isinf(shortfalls).any():
+        short = np.flatnonzero(np.isinf(shortfalls))
+        return list(short[: 1 + len(short) // 4])
+    return list(short[shortfalls[short] >= np.median(shortfalls[short])]) if len(short) else []

@@ -1,0 +1,54 @@
+"""Optimality and feasibility cuts from the relaxation of a recourse, one for each sample."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from hesc.backends.methods.benders.cuts import Finding, tangents
+from hesc.backends.methods.benders.shard import Planes, Shard
+from hesc.backends.methods.subproblem import Replies
+from hesc.backends.parallel.workers import Crew, LocalCrew, gather
+from hesc.backends.settings import Clock
+from hesc.compiler.arrays import Affine, Floats
+from hesc.compiler.staged import Recourse
+
+
+class Operator(Protocol):
+    def operate(self, design: Floats) -> Replies:
+        """Every sample's operation at a design, with any integers relaxed."""
+
+
+class RecourseOracle:
+    """`shares` has the host of each shard, and its samples."""
+
+    def __init__(self, recourse: Recourse, crew: Crew | None = None) -> None:
+        self.recourse, crew = recourse, crew or LocalCrew()
+        count = len(recourse.points)
+        self.shares = [
+            (crew.host(Shard(recourse.template, recourse.points[samples[0] : samples[-1] + 1])), samples)
+            for samples in np.array_split(np.arange(count), min(crew.size, count))
+        ]
+
+    def start(self, trial: Floats, clock: Clock) -> Callable[[], Finding]:
+        """Set the workers going, and return a function that waits for their finding."""
+        design = trial[self.recourse.design]
+        started = [host.start(Shard.planes, clock, design) for host, _ in self.shares]
+        return lambda: self._finding(gather(started), design)
+
+    def operate(self, design: Floats) -> Replies:
+        started = [host.start(Shard.operate, Clock(), design) for host, _ in self.shares]
+        fields = [(r.feasible, r.values, r.weights, r.decisions) for part in gather(started) for r in part]
+        return Replies(*map(np.concatenate, zip(*fields, strict=True)))
+
+    def _finding(self, parts: list[Planes], design: Floats) -> Finding:
+        recourse, fields = self.recourse, [(part.feasible, part.values, part.slopes) for part in parts]
+        feasible, values, slopes = map(np.concatenate, zip(*fields, strict=True))
+        cuts = -tangents(values, slopes, recourse.design, design)
+        if recourse.values is None:
+            cuts = cuts.take(np.flatnonzero(~feasible), ())
+        else:
+            cuts += Affine.of_columns((), recourse.values) * (recourse.sign * feasible)
+        return Finding.of_recourse(recourse, cuts, design, np.where(feasible, values, np.inf))

@@ -1,0 +1,166 @@
+"""What the methods share: the best verified point, the proven bound, and a tree search."""
+
+import heapq
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from hesc.backends.methods.bilevel.replies import OutOfTime, Replies, Reply, tolerance
+from hesc.backends.methods.bilevel.subproblems import solve_closely, with_integers_of
+from hesc.backends.settings import Settings
+from hesc.compiler.arrays import Floats
+from hesc.compiler.passes.bilevel.value_function import ValueFunctionForm
+from hesc.compiler.passes.rewrite import Step
+from hesc.compiler.program import Outcome, Program
+
+Node = TypeVar("Node")
+
+_NOISE = 1e-7
+
+
+class Unbounded(Exception):
+    """The leader's objective falls without end over bilevel-feasible points."""
+
+
+class Search:
+    """The state of one solve, handed from method to method."""
+
+    def __init__(self, form: ValueFunctionForm, settings: Settings) -> None:
+        self.form = form
+        self.settings = settings
+        self.followers = [Replies(part, settings) for part in form.parts]
+        self.method = "heuristic"
+        self.steps: list[Step] = list(form.steps)
+        self.values: Floats | None = None
+        self.objective = np.inf
+        self.bound = -np.inf
+        self.rounds = 0
+        self._completed: dict[bytes, float] = {}
+
+    @property
+    def cutoff(self) -> float:
+        """A bound at which nothing is left to gain, to the gap."""
+        if self.values is None:
+            return np.inf
+        return self.objective - max(max(0.999 * self.settings.gap, 1e-9) * abs(self.objective), _NOISE)
+
+    @property
+    def closed(self) -> bool:
+        return self.bound >= self.cutoff
+
+    def outcome(self) -> Outcome:
+        unit = self.form.unit
+        if self.values is None:
+            return Outcome("infeasible" if self.closed else "no_solution", bound=self.bound * unit)
+        met = self.objective - self.bound <= 1.01 * max(_NOISE, 1e-9 * abs(self.objective))
+        bound = self.objective if met else self.bound
+        return Outcome(
+            "optimal" if self.closed else "feasible", self.values, self.objective * unit, bound * unit
+        )
+
+    def raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, bound)
+        lower, upper = min(self.bound, self.objective) * self.form.unit, self.objective * self.form.unit
+        self.settings.progress(self.method, self.rounds, lower, upper)
+
+    def _accept(self, point: Floats) -> None:
+        """Keep a point that is known to be bilevel feasible, if it is the best."""
+        program = self.form.relaxation
+        objective = float(program.cost @ point + program.offset)
+        if objective < self.objective:
+            self.values, self.objective = point, objective
+
+    def offer(self, point: Floats, replies: Sequence[Reply]) -> None:
+        """Keep the point, with the optimal replies to its design, if the leader's rows allow that."""
+        program, trial = self.form.relaxation, point.copy()
+        for part, reply in zip(self.form.parts, replies, strict=True):
+            trial[part.columns] = reply.values
+        trial[program.integer] = trial[program.integer].round()
+        levels = program.matrix @ trial
+        if (levels >= program.row_lower - 1e-9).all() and (levels <= program.row_upper + 1e-9).all():
+            self._accept(trial)
+
+    def solve(self, program: Program, gap: float | None = None, start: Floats | None = None) -> Outcome:
+        """Solve a single-level program to `gap`, or else to a quarter of the whole one."""
+        if self.settings.clock.expired:
+            raise OutOfTime
+        gap = self.settings.gap / 4 if gap is None else gap
+        return solve_closely(program, replace(self.settings, gap=gap), start)
+
+    def replies(self, point: Floats) -> list[Reply] | None:
+        """Each part's optimum at the point's design, or None if a part has none."""
+        found = []
+        for follower in self.followers:
+            reply = follower.to(point[follower.part.linking], point[follower.part.columns])
+            if reply is None:
+                return None
+            found.append(reply)
+        return found
+
+    def complete(self, point: Floats, enough: float = -np.inf) -> float:
+        """Solve the restricted problem: the best bilevel-feasible point with this point's design.
+
+        The integers of the replies are tried first, and that is all if the cutoff then reaches `enough`.
+        Returns a bound on the objective at this design.
+        """
+        program, linking = self.form.relaxation, self.form.linking
+        point = np.clip(np.where(program.integer, np.round(point), point), program.lower, program.upper)
+        key = point[linking].tobytes()
+        replies = None if key in self._completed else self.replies(point)
+        if replies is None:
+            return self._completed.get(key, -np.inf)
+        for part, reply in zip(self.form.parts, replies, strict=True):
+            if reply.beats(part.cost_at(point)):
+                point[part.columns] = reply.values
+        costs = np.array([reply.cost for reply in replies])
+        for caps in (costs, costs + [tolerance(cost) for cost in costs]):
+            restricted = self.form.capped(caps).fixing(linking, point[linking])
+            outcome = self._take(with_integers_of(restricted, point))
+            if outcome.values is not None:
+                break
+        if (restricted.lower < restricted.upper)[program.integer].any():
+            if self.cutoff <= max(enough, self.bound):
+                return -np.inf
+            outcome = self._take(self.solve(restricted, start=outcome.values))
+        self._completed[key] = outcome.bound
+        return outcome.bound
+
+    def _take(self, restricted: Outcome) -> Outcome:
+        if restricted.status == "unbounded":
+            raise Unbounded
+        if restricted.values is not None:
+            self._accept(restricted.values)
+        return restricted
+
+    def explore(self, root: Node, expand: Callable[[Node], tuple[float, Sequence[Node]]]) -> None:
+        """Search a tree: dive along first children, then go on from the lowest bound.
+
+        `expand` gives a node's bound and children. A leaf keeps its bound, so one that a method could
+        not settle leaves the gap open.
+        """
+        order = itertools.count(0, -1)
+        waiting: list[tuple[float, int, Node]] = []
+        leaves = np.inf
+        bound, node = self.bound, root
+        try:
+            while not self.settings.clock.expired:
+                found, children = expand(node) if bound < self.cutoff else (bound, ())
+                bound = max(bound, found)
+                self.rounds += 1
+                if children and bound < self.cutoff:
+                    node = children[0]
+                    for child in children[1:]:
+                        heapq.heappush(waiting, (bound, next(order), child))
+                else:
+                    leaves = min(leaves, bound)
+                    if not waiting:
+                        bound = np.inf
+                        break
+                    bound, _, node = heapq.heappop(waiting)
+                    if min(bound, leaves) > self.bound:
+                        self.raise_bound(min(bound, leaves))
+        finally:
+            self.raise_bound(min(bound, leaves, waiting[0][0] if waiting else np.inf))

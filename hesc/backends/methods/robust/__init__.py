@@ -1,0 +1,171 @@
+"""Risks whose worst case lies off the samples: Wasserstein sets on a box or a hull, and `box()`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hesc.backends.methods.registry import Found
+from hesc.backends.methods.robust.bracket import Bracket
+from hesc.backends.methods.robust.distribution import worst_distribution
+from hesc.backends.methods.robust.lipschitz import Constant, with_constants
+from hesc.backends.methods.robust.pieces import add_piece_rows
+from hesc.backends.methods.robust.slopes import directions_of
+from hesc.backends.settings import Clock, Settings
+from hesc.compiler.arrays import Floats
+from hesc.compiler.passes.chain import Plan, choose_method
+from hesc.compiler.passes.rewrite import Step
+from hesc.compiler.program import Outcome
+from hesc.compiler.program_builder import ProgramBuilder
+from hesc.compiler.staged import Staged
+from hesc.dsl.diagnostics import error
+from hesc.verify.check.measures import fixed_weights, measure
+
+_SECONDS_UNASKED = 20.0
+_FEW_MOVES = 300
+
+_SEARCH = Step(
+    "worst-case-search", "relaxed", "the bound comes from worst cases found by climbing on dual solutions"
+)
+_EXACT = Step("exact-separation", "exact", "a MILP for each sample proves that no worse case exists")
+
+
+@dataclass(frozen=True, eq=False)
+class _Design:
+    """An outcome, and what its safety rests on. `constants` is empty where separation has proven it."""
+
+    outcome: Outcome
+    steps: tuple[Step, ...] = ()
+    constants: tuple[Constant, ...] = ()
+    assumptions: tuple[str, ...] = ()
+
+
+def solve_robust(plan: Plan, method: str, worst_case: str, settings: Settings) -> Found:
+    return solve_bracket(Bracket(plan, method, settings), worst_case)
+
+
+def solve_bracket(bracket: Bracket, worst_case: str) -> Found:
+    """A bracket may be solved again after `set_limits`, and keeps its cuts."""
+    design = _safe(bracket)
+    if worst_case == "lipschitz" or (worst_case == "auto" and not bracket.can_cut):
+        # The safe designs are not all designs, so neither their bound nor their absence proves anything.
+        status = "no_solution" if design.outcome.status == "infeasible" else design.outcome.status
+        design = replace(design, outcome=replace(design.outcome, status=status, bound=-np.inf))
+    elif design.outcome.status != "unbounded":
+        design = _close_gap(bracket, design, worst_case)
+    return _found(bracket, design)
+
+
+def _safe(bracket: Bracket) -> _Design:
+    outcome, constants = bracket.safe(), tuple(bracket.constants)
+    assumptions = [each for constant in constants for each in constant.assumptions]
+    assumptions += [
+        f"the worst case that a search found for the loss at {search.ball.risk.origin.span} is the worst"
+        for search in bracket.unpriced
+    ]
+    return _Design(outcome, tuple(constant.step for constant in constants), constants, tuple(assumptions))
+
+
+def _close_gap(bracket: Bracket, safe: _Design, worst_case: str) -> _Design:
+    steps, clock = safe.steps, bracket.settings.clock
+    if worst_case == "pieces" and safe.outcome.values is not None:
+        bracket.add_pieces(safe.outcome.values)
+        steps += (_pieces_step(sum(len(search.pieces) for search in bracket.searches.values())),)
+    searched = replace(safe, outcome=bracket.below(safe.outcome), steps=(*steps, _SEARCH))
+    outcome, closed = searched.outcome, searched.outcome.status == "optimal"
+    if outcome.status == "infeasible":
+        return replace(searched, assumptions=())
+    if closed and not (safe.assumptions and (worst_case == "exact" or _is_cheap_to_prove(bracket))):
+        return searched
+    if worst_case != "exact" and (closed or np.isinf(clock.limit)):
+        clock = Clock(min(clock.remaining, _SECONDS_UNASKED))
+    proven = bracket.exact(
+        Outcome("no_solution", bound=outcome.bound) if safe.assumptions else outcome, clock
+    )
+    if proven.status == "infeasible" or (proven.values is not None and proven.values is not outcome.values):
+        return _Design(proven, (*steps[len(safe.steps) :], _SEARCH, _EXACT))
+    return replace(searched, outcome=replace(outcome, bound=max(outcome.bound, proven.bound)))
+
+
+def _is_cheap_to_prove(bracket: Bracket) -> bool:
+    return all(
+        b.peaks.size == 1 or b.peaks.size * len(directions_of(b)[0]) <= _FEW_MOVES for b in bracket.searches
+    )
+
+
+def _found(bracket: Bracket, design: _Design) -> Found:
+    decomposed = bracket.has_cut and bracket.method == "benders"
+    found = Found(
+        design.outcome,
+        bracket.method,
+        (*design.steps, *bracket.steps, *([bracket.benders.step] if decomposed else [])),
+        design.assumptions,
+        oracles=bracket.benders.recourses if decomposed else (),
+    )
+    values = design.outcome.values
+    if values is None:
+        return replace(found, assumptions=())
+    risks, cases = {}, []
+    constants = {constant.ball: constant for constant in design.constants}
+    for ball, search in bracket.searches.items():
+        target, losses = int(ball.risk.target[0]), search.at_centres(values[ball.design]).losses
+        value, at = ball.side * values[bracket.staged.places[target]], values.copy()
+        if ball in constants and np.isfinite(losses).all():
+            value = min(value, _by_constant(constants[ball], losses, values))
+            at[ball.price] = constants[ball].at(values) * ball.slopes.max()
+        risks[target] = ball.side * value
+        cases.append(worst_distribution(search, at, value, bracket.plan.problem))
+    loose = frozenset(int(ball.risk.target[0]) for ball in bracket.searches if ball not in constants)
+    worst_cases = tuple(case for case in cases if case is not None)
+    return replace(found, risks=risks, worst_cases=worst_cases, loose_risks=loose)
+
+
+def _by_constant(constant: Constant, losses: Floats, values: Floats) -> float:
+    """The risk that the constant guarantees. The master's column may be higher, where its limit has slack."""
+    ball, risk = constant.ball, constant.ball.risk
+    premium = ball.radius * constant.at(values) * float(ball.slopes.max())
+    if risk.measure == "shortfall":
+        return measure(replace(risk, allowed=risk.allowed - premium), losses, fixed_weights(ball.probability))
+    tail = 1 - risk.level if risk.measure == "cvar" else 1.0
+    return measure(risk, losses, fixed_weights(ball.probability)) + premium / tail
+
+
+def _pieces_step(count: int) -> Step:
+    return Step("pieces", "relaxed", f"the loss is approximated from below by {count:,} affine pieces")
+
+
+def describe(plan: Plan, worst_case: str) -> list[Step]:
+    """The steps that a solve would start with."""
+    steps = [constant.step for constant in with_constants(plan)[1]]
+    return (
+        steps
+        if worst_case == "lipschitz"
+        else [*steps, _SEARCH, replace(_EXACT, detail=f"if needed, {_EXACT.detail}")]
+    )
+
+
+def finite_form(plan: Plan, worst_case: str) -> tuple[Staged, tuple[Step, ...], tuple[str, ...]]:
+    """A master that needs no cuts for its balls, with its steps and assumptions."""
+    origin = plan.staged.balls[0].risk.origin
+    if worst_case == "exact":
+        raise error(
+            "`--worst-case exact` is a method, and has no program to write", origin, "use lipschitz or pieces"
+        )
+    bracket = Bracket(plan, choose_method(plan, "highs")[0], Settings(gap=1e-6))
+    if worst_case != "pieces" and not bracket.unpriced:
+        if any(constant.source != "proven" for constant in bracket.constants) and bracket.can_cut:
+            bracket.safe()
+        assumptions = tuple(each for constant in bracket.constants for each in constant.assumptions)
+        return bracket.with_estimates(), tuple(constant.step for constant in bracket.constants), assumptions
+    if worst_case == "lipschitz":
+        raise error("the worst case on a box has no Lipschitz form", origin, "use `--worst-case pieces`")
+    if any(ball.hull for ball in bracket.searches):
+        raise error("pieces can be written out for a box alone", origin, "use `--worst-case lipschitz`")
+    safe = bracket.safe()
+    if safe.values is not None:
+        bracket.add_pieces(safe.values)
+    bracket.below(safe)
+    builder = ProgramBuilder(plan.staged.master)
+    count = sum(add_piece_rows(builder, search) for search in bracket.searches.values())
+    return replace(plan.staged, master=builder.build()), (_pieces_step(count),), ()

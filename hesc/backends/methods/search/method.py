@@ -1,0 +1,74 @@
+"""`--method search`: beetles over the designs, scored side by side."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+
+from hesc.backends.methods.registry import Found
+from hesc.backends.methods.search.beetles import minimise
+from hesc.backends.methods.search.scoring import Landscape, Scorer, value_of
+from hesc.backends.methods.search.space import space_of
+from hesc.backends.settings import Settings
+from hesc.compiler.arrays import Floats
+from hesc.compiler.ir import Problem
+from hesc.compiler.passes.chain import Plan
+from hesc.compiler.passes.rewrite import Step
+from hesc.compiler.program import Outcome
+
+
+class Jury:
+    """Scores generations. Each worker has a fixed share of each, so that a seed repeats."""
+
+    def __init__(self, landscape: Landscape, settings: Settings) -> None:
+        self._settings = settings
+        self._scorers = [Scorer(landscape, settings) for _ in range(settings.workers)]
+        self.generations = 0
+
+    @property
+    def solves(self) -> int:
+        return sum(scorer.solves for scorer in self._scorers)
+
+    @property
+    def best(self) -> Found:
+        return min((scorer.best for scorer in self._scorers), key=value_of)
+
+    def __call__(self, points: Floats) -> Floats:
+        count, values = len(self._scorers), np.zeros(len(points))
+
+        def score_share(worker: int) -> None:
+            values[worker::count] = [self._scorers[worker].score(point) for point in points[worker::count]]
+
+        # HiGHS releases the interpreter while it solves, so threads are enough.
+        with ThreadPoolExecutor(count) as pool:
+            list(pool.map(score_share, range(count)))
+        self.generations += 1
+        self._settings.progress("search", self.generations, -np.inf, value_of(self.best))
+        return values
+
+
+def solve_by_search(problem: Problem, plan: Plan, worst_case: str, settings: Settings) -> Found:
+    """The best design met, with no bound. `problem` is the model as written."""
+    space, swarm = space_of(problem, plan.staged), settings.swarm
+    jury = Jury(Landscape(plan, space, worst_case), settings)
+    minimise(
+        jury,
+        *space.box,
+        improved=swarm.optimiser == "idbo",
+        population=swarm.population,
+        generations=swarm.generations if len(space.columns) else 1,
+        seed=settings.seed,
+        stop=lambda: settings.clock.expired or value_of(jury.best) == -np.inf,
+    )
+    detail = (
+        f"{swarm.optimiser.upper()} over {len(space.columns):,} decisions: {jury.generations:,} generations "
+        f"of {swarm.population:,}, and {jury.solves:,} designs solved; a better design may exist"
+    )
+    best, outcome = jury.best, jury.best.outcome
+    if outcome.values is not None:
+        # What a candidate's solve has proven holds for that design alone.
+        outcome = Outcome("feasible", outcome.values, outcome.objective)
+    steps = (*best.steps, Step("search", "conservative", detail))
+    return replace(best, outcome=outcome, method="search", steps=steps)

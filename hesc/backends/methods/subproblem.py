@@ -1,0 +1,218 @@
+"""One template in HiGHS, solved for sample after sample by changing only its bounds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import highspy
+import numpy as np
+
+from hesc.backends.methods.rows_as_bounds import RowsAsBounds
+from hesc.backends.solvers.session import Session
+from hesc.compiler.arrays import Bools, Floats, Ints
+from hesc.compiler.templates import Template, elastic
+
+_TOLERANCE, _NO_VIOLATION = 1e-7, 1e-10
+_PENALTY = 1e3
+_SOLVES_A_TRIAL = 16
+_OPTIMAL, _INFEASIBLE = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible
+_USUAL = {"solver": "simplex", "simplex_strategy": 1, "presolve": "off"}
+_LAST_RESORTS = ({"presolve": "on"}, {"simplex_strategy": 4}, {"solver": "ipm"})
+
+
+class SubproblemFailed(Exception):
+    """HiGHS gave no usable answer for an LP."""
+
+
+@dataclass(frozen=True, eq=False)
+class Replies:
+    """A row for each shift of a template's links. `weights` are the slopes of `values` in the links.
+
+    Where a shift is not `feasible`, they belong to the least violation instead, and `decisions` is NaN.
+    """
+
+    feasible: Bools
+    values: Floats
+    weights: Floats
+    decisions: Floats | None = None
+
+    def improve(self, positions: Ints, others: Replies) -> None:
+        """Take over those of a second try at `positions` that are feasible."""
+        found, here = others.feasible, positions[others.feasible]
+        self.feasible[here], self.values[here] = True, others.values[found]
+        self.weights[here] = others.weights[found]
+        if self.decisions is not None and others.decisions is not None:
+            self.decisions[here] = others.decisions[found]
+
+
+class Subproblem:
+    """The LP relaxation of a template. Its optimum must be bounded wherever it is feasible."""
+
+    def __init__(self, template: Template) -> None:
+        self.template = template
+        self._first = self._plain = _Simplex(template)
+
+    def solve(self, shifts: Floats, bases: list[Any] | None = None, keep: bool = False) -> Replies:
+        """Solve at each shift. `bases`, one or None for each, are started from and then updated."""
+        if bases is not None:
+            bases[:] = [{} if each is None else each for each in bases]
+        replies = self._first.solve(shifts, bases, keep)
+        if len(failed := np.flatnonzero(~replies.feasible)):
+            least = self._violations(shifts[failed], bases and [bases[n] for n in failed])
+            undecided = failed[np.isnan(replies.values[failed]) & (least.values <= _TOLERANCE)]
+            replies.values[failed], replies.weights[failed] = least.values, least.weights
+            if len(undecided):
+                replies.improve(undecided, self._plain.solve(shifts[undecided], None, keep, insist=True))
+            self._first = self._penalised
+        return replies
+
+    def _violations(self, shifts: Floats, bases: list[Any] | None) -> Replies:
+        shifts[:, -1] = 0.0
+        least = self._soft_balances.solve(shifts, bases, keep=False)
+        if len(rest := np.flatnonzero(~least.feasible)):
+            theirs = bases and [bases[n] for n in rest]
+            least.improve(rest, self._soft_links.solve(shifts[rest], theirs, keep=False, insist=True))
+        # Rows that no design changes may contradict each other, and then nothing helps.
+        least.values[~least.feasible], least.weights[~least.feasible] = 1.0, 0.0
+        least.weights[:, -1] = 0.0
+        return least
+
+    @cached_property
+    def _balances(self) -> Template:
+        """Bounds stay hard at first: the LP is smaller, and its cuts are deeper."""
+        several = np.diff(self.template.program.matrix.indptr) != 1
+        return elastic(self.template, self.template.links.varying[:-1] & several)
+
+    @cached_property
+    def _penalised(self) -> _Simplex:
+        """On an infeasible LP, HiGHS can take a thousand times as long and still not decide.
+
+        Violations at a price spare it that. An optimum with none is a true one, whatever the price.
+        """
+        cost, soft = self.template.program.cost, self._balances.program
+        prices = np.full(soft.width - len(cost), _PENALTY * (np.abs(cost).max(initial=0.0) or 1.0))
+        return _Simplex(
+            replace(self._balances, program=replace(soft, cost=np.append(cost, prices))), len(cost)
+        )
+
+    @cached_property
+    def _soft_balances(self) -> _Simplex:
+        return _Simplex(self._balances)
+
+    @cached_property
+    def _soft_links(self) -> _Simplex:
+        return _Simplex(elastic(self.template))
+
+
+class _Simplex:
+    """An LP in HiGHS. The value is NaN where it found neither an optimum nor a proof that there is none.
+
+    An optimum counts only if it is zero in the columns beyond the first `width`.
+    """
+
+    def __init__(self, template: Template, width: int | None = None) -> None:
+        self._name, program = template.name, template.program.relaxed()
+        self._width = program.width if width is None else width
+        self._bounds = RowsAsBounds(program)
+        self._rows = rows = np.flatnonzero(~self._bounds.taken)
+        self._program = replace(
+            program,
+            matrix=program.matrix[rows],
+            row_lower=program.row_lower[rows],
+            row_upper=program.row_upper[rows],
+        )
+        self._session = Session(self._program, simplex_dual_edge_weight_strategy=1, **_USUAL)
+        highs = self._session.highs
+        self._row_limits = _Limits(highs.changeRowsBounds, self._program.row_lower, self._program.row_upper)
+        self._column_limits = _Limits(highs.changeColsBounds, program.lower, program.upper)
+        self._loaded: Any = None
+        self._starts = _Starts()
+
+    def solve(self, shifts: Floats, bases: list[Any] | None, keep: bool, insist: bool = False) -> Replies:
+        program, count = self._program, len(shifts)
+        lower, upper, sources = self._bounds.at(shifts)
+        feasible = np.asarray((lower <= upper + _TOLERANCE).all(axis=1))
+        upper = np.maximum(lower, upper)
+        moved = shifts[:, self._rows]
+        limits = program.row_lower - moved, program.row_upper - moved
+        values, row_duals = np.zeros(count), np.zeros((count, program.height))
+        column_duals = np.zeros((count, program.width))
+        decisions = np.full((count, self._width), np.nan) if keep else None
+        highs = self._session.highs
+        if not program.width:
+            feasible &= ((limits[0] <= _TOLERANCE) & (limits[1] >= -_TOLERANCE)).all(axis=1)
+        for n in np.flatnonzero(feasible).tolist() if program.width else ():
+            self._row_limits.set(limits[0][n], limits[1][n])
+            self._column_limits.set(lower[n], upper[n])
+            status = self._run({} if bases is None else bases[n], insist)
+            if status != _OPTIMAL:
+                feasible[n], values[n] = False, 0.0 if status == _INFEASIBLE else np.nan
+                continue
+            solution, values[n] = highs.getSolution(), highs.getObjectiveValue()
+            if self._width < program.width and max(solution.col_value[self._width :]) > _NO_VIOLATION:
+                feasible[n], values[n] = False, np.nan
+                continue
+            row_duals[n], column_duals[n] = solution.row_dual, solution.col_dual
+            if decisions is not None:
+                decisions[n] = solution.col_value[: self._width]
+        weights = self._bounds.weights(column_duals, sources)
+        weights[:, self._rows], weights[:, -1] = -row_duals, 1.0
+        return Replies(feasible, values + shifts[:, -1], weights, decisions)
+
+    def _run(self, bases: dict[_Simplex, Any], insist: bool) -> Any:
+        highs, basis = self._session.highs, bases.get(self)
+        choice = basis is not None and self._loaded is not None and basis is not self._loaded
+        own = self._starts.own_next() if choice else basis is not None and self._loaded is None
+        if own:
+            highs.setBasis(basis)
+        self._session.run()
+        if choice:
+            self._starts.record(own, highs.getInfoValue("simplex_iteration_count")[1])
+        for options in _LAST_RESORTS if insist else ():
+            if highs.getModelStatus() in (_OPTIMAL, _INFEASIBLE):
+                break
+            highs.clearSolver()
+            self._session.set_options(**options)
+            self._session.run()
+            self._session.set_options(**_USUAL)
+        status, self._loaded = highs.getModelStatus(), None
+        if status == _OPTIMAL:
+            bases[self] = self._loaded = highs.getBasis()
+        elif insist and status != _INFEASIBLE:
+            raise SubproblemFailed(self._name)
+        return status
+
+
+class _Limits:
+    """Tells HiGHS only what has changed, since it holds Python's lock while it takes that in."""
+
+    def __init__(self, change: Callable[..., Any], lower: Floats, upper: Floats) -> None:
+        self._change, self._lower, self._upper = change, lower, upper
+
+    def set(self, lower: Floats, upper: Floats) -> None:
+        (changed,) = ((lower != self._lower) | (upper != self._upper)).nonzero()
+        if len(changed):
+            status = self._change(len(changed), changed.astype(np.int32), lower[changed], upper[changed])
+            if status == highspy.HighsStatus.kError:
+                raise SubproblemFailed("a limit is too large for HiGHS")
+            self._lower, self._upper = lower, upper
+
+
+class _Starts:
+    """Whether a sample starts from its own last basis, or from the sample before it.
+
+    The first is better once the design has settled, and the second while it leaps. So both are tried.
+    """
+
+    def __init__(self) -> None:
+        self._iterations, self._count = {True: 0.0, False: 0.0}, 0
+
+    def own_next(self) -> bool:
+        self._count += 1
+        return (self._iterations[True] <= self._iterations[False]) != (self._count % _SOLVES_A_TRIAL == 0)
+
+    def record(self, own: bool, iterations: int) -> None:
+        self._iterations[own] += (iterations - self._iterations[own]) / 2

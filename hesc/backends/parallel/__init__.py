@@ -1,0 +1,1 @@
+"""Where subproblems run: here, on threads, or on a cluster."""

@@ -1,0 +1,78 @@
+"""Where subproblems live and are solved: here, on threads, or on a cluster."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any, Protocol, TypeVar
+
+from hesc.backends.settings import Clock, Settings
+
+T = TypeVar("T")
+
+
+class OutOfTime(Exception):
+    """The clock ran out in the middle of a job."""
+
+
+class Host(Protocol):
+    """Keeps one state, which jobs may change only as a cache: it can be lost and made again."""
+
+    def start(self, job: Callable[..., T], clock: Clock, *arguments: Any) -> Callable[[], T]:
+        """Begin `job(state, clock, *arguments)`, and return a function that waits for its result."""
+
+
+class Crew(Protocol):
+    @property
+    def size(self) -> int: ...
+
+    def host(self, state: Any) -> Host: ...
+
+
+def crew_for(settings: Settings) -> Crew:
+    if settings.cluster is None:
+        return LocalCrew(settings.workers)
+    from hesc.backends.parallel.cluster import ClusterCrew
+
+    return ClusterCrew(settings.cluster)
+
+
+@dataclass(frozen=True)
+class LocalCrew:
+    """Threads of this process. HiGHS lets go of Python's lock while it solves."""
+
+    size: int = 1
+
+    def host(self, state: Any) -> Host:
+        return LocalHost(state, self.size)
+
+
+@dataclass(frozen=True)
+class LocalHost:
+    state: Any
+    threads: int = 1
+
+    def start(self, job: Callable[..., T], clock: Clock, *arguments: Any) -> Callable[[], T]:
+        work = partial(job, self.state, clock, *arguments)
+        return work if self.threads == 1 else _threads(self.threads).submit(work).result
+
+
+def gather(started: list[Callable[[], T]]) -> list[T]:
+    """The results of some jobs. A failure is raised once all have ended, so that their states are at rest."""
+    results, failures = [], []
+    for wait in started:
+        try:
+            results.append(wait())
+        except Exception as failure:
+            failures.append(failure)
+    if failures:
+        raise failures[0]
+    return results
+
+
+@cache
+def _threads(count: int) -> ThreadPoolExecutor:
+    """They last as long as the process, because HiGHS has hung on short-lived threads."""
+    return ThreadPoolExecutor(count, thread_name_prefix="hesc")

@@ -1,0 +1,1 @@
+"""Merging levels, and single-level forms of those that do not merge."""

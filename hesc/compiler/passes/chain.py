@@ -1,0 +1,127 @@
+"""The chain of passes from a model as written to its two stages, and the method that suits them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hesc.compiler.arrays import Bools, Floats
+from hesc.compiler.ir import Problem
+from hesc.compiler.passes.bilevel.merge_levels import Merge, merge_levels
+from hesc.compiler.passes.bilevel.recognise_value import recognise_value
+from hesc.compiler.passes.decompose.blocks import split_blocks
+from hesc.compiler.passes.decompose.stage import stage
+from hesc.compiler.passes.exclusive.relax import relax_exclusive
+from hesc.compiler.passes.exclusive.select import exclusives, keep_exclusive
+from hesc.compiler.passes.linearise.driver import linearise
+from hesc.compiler.passes.rewrite import Rewrite, Step
+from hesc.compiler.passes.risk.chance_by_cvar import chance_by_cvar
+from hesc.compiler.passes.risk.reported import require_solvable_risks, set_aside_reported_risks
+from hesc.compiler.passes.risk.worst_case_forms import support_of
+from hesc.compiler.program import Solve
+from hesc.compiler.staged import Staged
+
+_REWRITES: dict[str, Callable[[Problem, Solve], Rewrite]] = {
+    "recognise-value": lambda problem, solve: recognise_value(problem),
+    "chance-by-cvar": lambda problem, solve: chance_by_cvar(problem),
+    "relax-exclusive": relax_exclusive,
+    "linearise": linearise,
+}
+PASSES = ("elaborate", *_REWRITES)
+_FEWEST_SUBPROBLEMS = 3
+_FEWEST_NONZEROS_TO_SPLIT, _FEWEST_BLOCKS, _MOST_LINKING = 80_000, 8, 50
+_MOST_INTEGERS_AT_ONCE = 5_000
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`staged` stands for `problem`, whose points `restore` takes back to the model as written.
+
+    `unlinearised` still has the definitions that show what each loss depends on.
+    """
+
+    problem: Problem
+    staged: Staged
+    steps: tuple[Step, ...]
+    restore: Callable[[Floats], Floats]
+    followers: dict[int, str]
+    unlinearised: Problem
+
+
+class Planner:
+    """Runs the passes that need no choice once, so that plans with more or fewer binaries are cheap."""
+
+    def __init__(self, problem: Problem, solve: Solve, keep_levels: bool = False) -> None:
+        self._solve = solve
+        self.simplified = _run_passes(problem, solve, last="relax-exclusive")
+        apart = Merge(dict.fromkeys(problem.lower_levels, "the levels are to stay apart"), ())
+        self.merge = apart if keep_levels else merge_levels(self.simplified.problem)
+
+    def first_exclusives(self) -> list[Bools] | None:
+        """No binaries at first, where leaving them out is a relaxation that a solution can vouch for."""
+        problem = self.simplified.problem
+        unseen = any(support_of(risk.over) in ("box", "hull") for risk in problem.risks)
+        if self.merge.followers or unseen or not exclusives(problem):
+            return None
+        return [np.zeros(pair.first.size, bool) for pair in exclusives(problem)]
+
+    def plan(self, kept: Sequence[Bools] | None = None) -> Plan:
+        """Linearise and stage. `kept` picks the exclusive pairs that get binaries; by default all do."""
+        rewrite = self.simplified
+        if kept is not None:
+            rewrite = rewrite.then(keep_exclusive(rewrite.problem, kept))
+        written = rewrite.problem
+        rewrite = rewrite.then(linearise(written, self._solve))
+        staged, steps = stage(rewrite.problem, written, self.merge.followers, self._solve)
+        steps = rewrite.steps + self.merge.steps + steps
+        return Plan(rewrite.problem, staged, steps, rewrite.restore, self.merge.followers, written)
+
+
+def problem_after(name: str, problem: Problem, solve: Solve) -> Problem:
+    """The IR after one of `PASSES`."""
+    return _run_passes(problem, solve, last=name).problem if name in _REWRITES else problem
+
+
+def _run_passes(problem: Problem, solve: Solve, last: str) -> Rewrite:
+    rewrite = set_aside_reported_risks(problem)
+    require_solvable_risks(rewrite.problem)
+    for name, each in _REWRITES.items():
+        rewrite = rewrite.then(each(rewrite.problem, solve))
+        if name == last:
+            break
+    return rewrite
+
+
+def choose_method(plan: Plan, solver: str) -> tuple[str, str]:
+    """The method for `auto`, and the reason. `bilevel` leaves the choice among those methods open."""
+    staged = plan.staged
+    if plan.followers:
+        return "bilevel", "; ".join(dict.fromkeys(plan.followers.values()))
+    if solver != "highs":
+        return "extensive", f"`{solver}` takes the model whole"
+    if _subproblems(staged) < _FEWEST_SUBPROBLEMS or not staged.separable:
+        staged = _in_blocks(staged)
+    if not staged.separable:
+        return "extensive", "the upper level reads lower-level decisions"
+    integers = sum(len(each.points) * each.template.program.integer.sum() for each in staged.recourses)
+    if integers and (integers < _MOST_INTEGERS_AT_ONCE or staged.balls):
+        return "extensive", "the operating problems have integer decisions"
+    if (count := _subproblems(staged)) < _FEWEST_SUBPROBLEMS:
+        return "extensive", "there are too few operating problems to gain by splitting"
+    return "benders", f"{count:,} operating problems are independent once the design is fixed"
+
+
+def _subproblems(staged: Staged) -> int:
+    return sum(len(recourse.points) for recourse in staged.recourses)
+
+
+def _in_blocks(staged: Staged) -> Staged:
+    """Blocks pay where the matrix is large, they are many, and few decisions link them."""
+    templates = sum(len(each.points) * each.template.program.matrix.nnz for each in staged.recourses)
+    if staged.balls or templates + staged.master.program.matrix.nnz < _FEWEST_NONZEROS_TO_SPLIT:
+        return staged
+    split = split_blocks(staged).staged
+    linking = {column for each in split.recourses for column in each.design.tolist()}
+    return split if _subproblems(split) >= _FEWEST_BLOCKS and len(linking) <= _MOST_LINKING else staged

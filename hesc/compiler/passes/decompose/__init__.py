@@ -1,0 +1,1 @@
+"""A master and its subproblems: splitting them, and joining them again."""

@@ -1,0 +1,1 @@
+"""Complementarity that needs no binaries."""

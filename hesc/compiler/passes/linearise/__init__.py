@@ -1,0 +1,1 @@
+"""Exact linear forms of non-linear constructs."""

@@ -1,0 +1,42 @@
+"""What the linear forms of all constructs share.
+
+Every form keeps one rule: its rows imply the construct whatever the Ms are. Bounds serve only to show that
+no point is lost. So it does no harm that a bound may have been derived through the construct itself.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from hesc.compiler.analysis import Pressure, mentions
+from hesc.compiler.arrays import Affine, Bools, Floats
+from hesc.compiler.builder import Builder, Site
+from hesc.compiler.ir import Condition, Definition, Problem
+from hesc.compiler.passes.linearise.big_m import BigMs
+
+
+@dataclass(frozen=True, eq=False)
+class Workspace:
+    """`problem` has only the definitions that matter, each of one owner and either random or not."""
+
+    problem: Problem
+    builder: Builder
+    big_ms: BigMs
+    pressure: Pressure
+    random: Bools
+
+    def site_of_definition(self, definition: Definition) -> Site:
+        column = int(definition.target[0])
+        name, level = self.problem.variable_of(column).name, int(self.problem.owner[column])
+        return Site(name, level, definition.origin, bool(self.random[column]))
+
+    def site_of_condition(self, condition: Condition) -> Site:
+        random = any(mentions(argument, self.random).any() for argument in condition.arguments)
+        return Site(condition.name, condition.level, condition.origin, random)
+
+    def declared_range(self, expression: Affine) -> tuple[Floats, Floats]:
+        return expression.extent(self.problem.lower, self.problem.upper)
+
+
+def target_of(definition: Definition) -> Affine:
+    return Affine.of_columns(definition.arguments[0].axes, definition.target)

@@ -1,0 +1,1 @@
+"""Risk measures as rows of the master."""

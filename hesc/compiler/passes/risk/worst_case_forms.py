@@ -1,0 +1,201 @@
+"""The worst expectation over a Wasserstein set, in its dual form.
+
+For a loss that is the greatest of some pieces, it is the least `price * radius + mean(peak)`, where a
+sample's peak is the most that a piece can reach from there, less the price of the distance moved
+(Mohajerin Esfahani and Kuhn, 2018).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+
+from hesc.compiler.arrays import Affine, Axis, Floats
+from hesc.compiler.ir import NATURE, UPPER, Constraint, Risk, Uncertainty
+from hesc.compiler.passes.decompose.frames import Frame, Frames
+from hesc.compiler.staged import Ball, Recourse, Transport
+from hesc.compiler.templates import Rows, Template, elastic, recession, template_of
+from hesc.dsl.diagnostics import error
+
+_ON_SAMPLES = 'use `support = "samples"`, or a set that stays on the samples'
+
+
+def support_of(uncertainty: Uncertainty) -> Literal["box", "hull", "samples"] | None:
+    """Where mass may move to, or None where it stays."""
+    if uncertainty.kind == "box":
+        return "box"
+    return uncertainty.support if uncertainty.moves_mass else None
+
+
+class Adversary:
+    """What nature may do to one risk, as columns of the master."""
+
+    def __init__(self, frames: Frames, frame: Frame, risk: Risk, side: float) -> None:
+        assert frame.samples is not None
+        self.frames, self.frame, self.risk, self.side = frames, frame, risk, side
+        self.samples = frame.samples
+        self.target = frames.at(Affine.of_columns((), risk.target), frames.base) * side
+        self.transports: list[Transport] = []
+        self.balls: list[Ball] = []
+        self._premium = Affine.of_numbers((), 0.0)
+
+    def columns(
+        self, suffix: str, lower: float = -np.inf, upper: float = np.inf, whole: bool = False
+    ) -> Affine:
+        """A new column for each sample."""
+        name = f"{self.risk.measure}.{suffix}"
+        return self.frames.builder.columns(name, self.frame.axes, self.risk.origin, lower, upper, whole)
+
+    def scalar(self, suffix: str, lower: float = -np.inf, upper: float = np.inf) -> Affine:
+        return self.frames.builder.columns(
+            f"{self.risk.measure}.{suffix}", (), self.risk.origin, lower, upper
+        )
+
+    def require(self, suffix: str, body: Affine, relation: Literal["<=", ">=", "=="]) -> None:
+        self.frames.builder.require(f"{self.risk.measure}.{suffix}", body, relation, self.risk.origin)
+
+    def everywhere(self, scalar: Affine) -> Affine:
+        return scalar.take(np.zeros(len(self.samples), np.int64), self.frame.axes)
+
+    def losses(self) -> Affine:
+        """The loss of each sample, with the side that hurts above."""
+        if self.risk.feasible is not None:
+            return self.violations(self.risk.feasible)
+        return replace(self.frames.at(self.risk.loss, self.frame), axes=self.frame.axes) * self.side
+
+    def violations(self, level: int) -> Affine:
+        """How far a lower level is from having a feasible point, in each sample."""
+        template, values = elastic(self.frames.template(level)), self.columns("violation", 0.0)
+        self._add_recourse(template, self.frame.points, values)
+        return values
+
+    def peaks(self, losses: Affine, slopes: Sequence[float]) -> list[Affine]:
+        """What stands for each multiple of the losses in a worst expectation. Call it once, before `mean`."""
+        support = support_of(self.risk.over)
+        if self.risk.measure == "worst" and support != "box":
+            if support == "hull":
+                self._convex_loss()  # Only a convex loss is worst at a corner of the hull.
+            support = None
+        if support is None:
+            return [losses * slope for slope in slopes]
+        radius = self.risk.over.radius if self.samples is self.risk.over.samples else 0.0
+        price = self.scalar("price", 0.0, np.inf if radius else 0.0)
+        self._premium = price * radius
+        peaks = [self.columns("peak") for _ in slopes]
+        for peak, slope in zip(peaks, slopes, strict=True):
+            self.require("stay", peak - losses * slope, ">=")
+            if support == "samples":
+                self.transports.append(Transport(self.risk, peak, losses * slope, price, self.samples))
+        if support != "samples" and slopes:
+            self._add_ball(peaks, np.array(slopes), price, radius, support == "hull")
+        return peaks
+
+    def mean(self, values: Affine) -> Affine:
+        weights = sparse.csr_array(self.samples.probability[None])
+        return Affine((), weights @ values.matrix, weights @ values.constant) + self._premium
+
+    def _add_recourse(self, template: Template, points: Floats, values: Affine) -> None:
+        design = self.frames.base.places.first[template.design]
+        self.frames.recourses.append(Recourse(template, points, values.axes, design, values.columns))
+
+    def _add_ball(
+        self, peaks: list[Affine], slopes: Floats, price: Affine, radius: float, hull: bool
+    ) -> None:
+        frames, centres, loss = self.frames, self.frame.points, self._convex_loss()
+        self._require_own_choices()
+        lower, upper = centres.min(axis=0), centres.max(axis=0)
+        if not hull:
+            # Only the set's own variables move.
+            moving = np.flatnonzero(np.isin(frames.expand.nature, self.samples.columns))
+            lower[moving] = frames.problem.lower[frames.expand.nature[moving]]
+            upper[moving] = frames.problem.upper[frames.expand.nature[moving]]
+        felt = np.zeros(len(lower), bool)
+        felt[loss.links.coefficients.indices] = felt[loss.links.constants.indices] = True
+        lower, upper = np.where(felt, lower, centres.min(axis=0)), np.where(felt, upper, centres.max(axis=0))
+        self._guard_open_ends(loss, lower, upper, price * (1 / slopes.max()))
+        declared = None if self.risk.lipschitz is None else frames.at(self.risk.lipschitz, frames.base)
+        ball = Ball(
+            self.risk,
+            self.side,
+            loss,
+            frames.base.places.first[loss.design],
+            centres,
+            self.samples.probability,
+            radius,
+            lower,
+            upper,
+            hull,
+            slopes,
+            np.array([peak.columns for peak in peaks]),
+            int(price.columns[0]),
+            declared,
+        )
+        self.balls.append(ball)
+
+    def _require_own_choices(self) -> None:
+        """Off the samples each loss picks the operation that suits it, so no other loss may read that."""
+        frames, problem, risk = self.frames, self.frames.problem, self.risk
+        chosen = frames.reach(risk).columns & (problem.owner > UPPER)
+        operation = np.isin(problem.owner, problem.owner[chosen])
+        for other in problem.risks if chosen.any() else ():
+            shared = np.flatnonzero(frames.reach(other).columns & operation)
+            if other is not risk and len(shared):
+                name = problem.levels[problem.owner[shared[0]]].name
+                raise error(
+                    f"this and the `{other.measure}` at {other.origin.span} both read decisions of `{name}`, "
+                    f"and one operation that suits both all over `{risk.over.name}` is unknown",
+                    risk.origin,
+                    f"give `{name}` an objective and use `value({name})`; or {_ON_SAMPLES}",
+                )
+
+    def _guard_open_ends(self, loss: Template, lower: Floats, upper: Floats, price: Affine) -> None:
+        """Where mass can move for ever, the price must be at least the loss's slope far out."""
+        ends = [(k, sign) for sign, b in ((-1.0, lower), (1.0, upper)) for k in np.flatnonzero(np.isinf(b))]
+        if ends:
+            directions = np.zeros((len(ends), len(lower)))
+            directions[np.arange(len(ends)), [k for k, _ in ends]] = [sign for _, sign in ends]
+            axes = (Axis("direction", tuple(range(1, len(ends) + 1))),)
+            far = self.frames.builder.columns(f"{self.risk.measure}.far_slope", axes, self.risk.origin)
+            self._add_recourse(recession(loss), directions, far)
+            self.require("open_end", price.take(np.zeros(len(ends), np.int64), axes) - far, ">=")
+
+    def _convex_loss(self) -> Template:
+        """The loss as one LP, which makes it convex in the random variables."""
+        frames, risk = self.frames, self.risk
+        loss = self._loss_template() if risk.feasible is None else elastic(frames.template(risk.feasible))
+        whole = loss.own[loss.program.integer[: len(loss.own)]]
+        if len(whole):
+            raise error(
+                f"this loss needs the integer decision `{frames.problem.variable_of(int(whole[0])).name}`, "
+                "so it is not convex in the random variables, "
+                f"and its worst case over `{risk.over.name}` is unknown",
+                risk.origin,
+                f"{_ON_SAMPLES}; or make the operation continuous, as with time-shared storage",
+            )
+        return loss
+
+    def _loss_template(self) -> Template:
+        frames, problem, risk = self.frames, self.frames.problem, self.risk
+        reach = frames.reach(risk)
+        own, constraints = reach.columns & (problem.owner != NATURE), []
+        for level in frames.levels_in(reach.columns):
+            each = problem.levels[level]
+            if any(r.level == level and r.follower for r in frames.recourses):
+                raise error(
+                    f"the upper level needs more of `{each.name}` than a good optimal value, so this loss "
+                    "is not convex in the random variables, "
+                    f"and its worst case over `{risk.over.name}` is unknown",
+                    risk.origin,
+                    f"write the loss with `value({each.name})`; or {_ON_SAMPLES}",
+                )
+            own[problem.owner == level] = own[each.value] = True
+            value = Affine.of_columns((), np.array([each.value])) - each.objective
+            constraints += [c for c in problem.constraints if c.level == level]
+            constraints.append(Constraint(f"{each.name}.value", UPPER, value, "==", each.origin))
+        rows = Rows([*frames.rows.constraints, *constraints])
+        kept = np.append(reach.rows, np.ones(rows.body.size - len(reach.rows), bool))
+        return template_of(risk.measure, problem, frames.expand, own, rows, kept, risk.loss * self.side)

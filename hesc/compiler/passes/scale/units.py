@@ -1,0 +1,137 @@
+"""A unit for each variable and each array of rows, tied wherever the model's meaning needs one unit."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hesc.compiler.arrays import Affine, Floats
+from hesc.compiler.ir import NATURE, UPPER, Definition, Maximum, Piecewise, Problem, Product, Risk
+from hesc.compiler.passes.risk.worst_case_forms import support_of
+from hesc.compiler.passes.scale.fit import COEFFICIENT, FIXED, LIMIT, QUANTITY, Fit, Kind, significant
+from hesc.compiler.program import Solve
+
+_LARGEST_WHOLE = 1e12
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """Powers of two. `rows` has those of constraints, conditions, and arguments that no target fixes."""
+
+    columns: Floats
+    rows: dict[Hashable, float]
+
+
+def choose_units(problem: Problem, solve: Solve) -> Units | None:
+    """None where the model is best left as written."""
+    survey = _Survey(problem)
+    units = 2.0 ** survey.fit.exponents(solve)
+    if (units == 1).all():
+        return None
+    columns, random = units[survey.unknowns], problem.owner == NATURE
+    columns[random] = survey.sizes[random]
+    if any(each.kind == "wasserstein" and each.radius > 0 for each in (r.over for r in problem.risks)):
+        # The distance between samples adds up all random variables.
+        columns[random] = 2.0 ** np.round(np.log2(np.unique(columns[random])).mean())
+    rows = {key: float(units[row]) for key, row in survey.rows.items()}
+    return Units(columns, rows | survey.factors)
+
+
+class _Survey:
+    """Tells a fit of every figure. A random term counts as a constant of its typical size."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.fit = problem, Fit()
+        self.unknowns, self.sizes = np.full(problem.width, FIXED), np.ones(problem.width)
+        self.rows: dict[Hashable, int] = {}
+        self.factors: dict[Hashable, float] = {}
+        self._variables()
+        # The violations of a level's rows are added up where it must be feasible off the samples.
+        off_samples = [r for r in problem.risks if support_of(r.over) in ("box", "hull")]
+        self._summed = {r.feasible: self.fit.unknown() for r in off_samples if r.feasible is not None}
+        measured = np.zeros(problem.width, bool)
+        measured[[risk.target[0] for risk in problem.risks]] = True
+        for constraint in problem.constraints:
+            kind = QUANTITY if constraint.relation == "==" else LIMIT
+            body = constraint.body
+            if measured[body.matrix.indices].all():
+                # The samples give a risk its size. Its limit is often a token figure in place of zero.
+                body = body - body.constant
+            self._own_row(constraint, body, self._summed.get(constraint.level), kind)
+        for condition in problem.conditions:
+            for side, argument in enumerate(condition.arguments):
+                self._own_row((condition, side), argument)
+        for definition in problem.definitions:
+            self._definition(definition)
+        for level in problem.levels:
+            terms = level.objective - level.objective.constant
+            self._own_row(level, terms, None if level.value is None else int(self.unknowns[level.value]))
+
+    def _variables(self) -> None:
+        problem = self.problem
+        unitless = problem.integer.copy()
+        for risk in problem.risks:
+            unitless[risk.target] |= risk.measure == "probability"
+        for level in problem.levels[UPPER + 1 :]:
+            unitless[level.value] = self._is_whole(level.objective - level.objective.constant)
+        for variable in problem.variables:
+            columns = variable.columns[~unitless[variable.columns]]
+            bounds = np.append(problem.lower[columns], problem.upper[columns])
+            if variable.role == "random":
+                sets = {each.over.samples for each in problem.risks if each.over.samples is not None}
+                seen = [each.values[:, np.isin(each.columns, columns)].ravel() for each in sets]
+                self.sizes[columns] = _typical(np.concatenate([np.zeros(0), *seen]), _typical(bounds, 1.0))
+            elif len(columns):
+                self.unknowns[columns] = unknown = self.fit.unknown()
+                self.fit.observe(LIMIT, bounds, unknown)
+
+    def _definition(self, definition: Definition) -> None:
+        if not len(definition.target):
+            return
+        target = int(self.unknowns[definition.target[0]])
+        match definition:
+            case Maximum():
+                for argument in definition.arguments:
+                    self._observe(argument, target)
+            case Product():
+                left = definition.left
+                size = _typical(abs(left.matrix) @ self.sizes[: left.matrix.shape[1]], 1.0)
+                self.factors[definition] = factor = size if definition.scales_design else 1.0
+                self._observe(definition.right * factor, target)
+            case Piecewise():
+                self.fit.observe(QUANTITY, definition.xs, self._own_row(definition, definition.argument))
+                self.fit.observe(QUANTITY, definition.ys, target)
+            case Risk(measure="probability"):
+                self._own_row(definition, definition.loss, self._summed.get(definition.feasible or UPPER))
+            case Risk():
+                self._observe(definition.loss, target)
+                self.fit.observe(QUANTITY, np.array([definition.allowed]), target)
+
+    def _own_row(self, key: Hashable, expression: Affine, row: int | None = None, kind: Kind = LIMIT) -> int:
+        if row is None:
+            row = FIXED if self._is_whole(expression) else self.fit.unknown()
+        self.rows[key] = row
+        self._observe(expression, row, kind)
+        return row
+
+    def _observe(self, expression: Affine, row: int, kind: Kind = LIMIT) -> None:
+        matrix = expression.matrix
+        unknowns, random = self.unknowns[matrix.indices], self.problem.owner[matrix.indices] == NATURE
+        self.fit.observe(kind, expression.constant, row)
+        self.fit.observe(QUANTITY, matrix.data[random] * self.sizes[matrix.indices[random]], row)
+        for unknown in np.flatnonzero(np.bincount(unknowns)).tolist():
+            figures = matrix.data[(unknowns == unknown) & ~random]
+            self.fit.observe(LIMIT if unknown == FIXED else COEFFICIENT, figures, row, unknown)
+
+    def _is_whole(self, expression: Affine) -> bool:
+        """Methods for integers take steps of 1 along such rows, so they keep their unit."""
+        data = expression.matrix.data
+        whole = self.problem.integer[expression.matrix.indices].all() and not (data % 1).any()
+        return bool(whole and len(data) and np.abs(data).max() < _LARGEST_WHOLE)
+
+
+def _typical(figures: Floats, otherwise: float) -> float:
+    sizes = significant(figures)
+    return float(2.0 ** np.round(np.log2(np.median(sizes)))) if len(sizes) else otherwise

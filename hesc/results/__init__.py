@@ -1,0 +1,1 @@
+"""The result, its labelled views, its files and its report."""

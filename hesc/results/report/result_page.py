@@ -1,0 +1,139 @@
+"""The report of one solve."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from hesc.backends.solution import Solution
+from hesc.compiler.arrays import Axes, Floats, label
+from hesc.compiler.ir import UPPER, Problem
+from hesc.results.report import operation_sections, risk_sections, structure
+from hesc.results.report.charts import MOST_SERIES, Curve, curve_chart
+from hesc.results.report.markup import Markup, cards, figure, folded, note, page, table, tag
+from hesc.results.report.timelines import Layout
+from hesc.results.result import Result
+from hesc.verify.diagnosis.text import diagnosis_text
+
+_MOST_ELEMENTS = 40
+_MOST_PRICE_CHARTS = 8
+
+
+def result_page(title: str, problem: Problem, result: Result) -> str:
+    summary = {
+        "Status": result.status.replace("_", " "),
+        "Objective": result.objective,
+        "Proven bound": result.bound,
+        "Gap": None if result.gap is None else f"{result.gap:.3%}",
+        "Method": result.method,
+        "Time": f"{sum(result.seconds.values()):.2f} s",
+    }
+    caveats = [f"Assumed, not proven: {each}" for each in result.assumptions] + result.warnings
+    lead = [cards(summary.items()), *(tag("p", each, class_="warning") for each in caveats)]
+    sections: list[tuple[str, Iterator[Markup]]] = []
+    if result.diagnosis:
+        sections.append(("Why there is no solution", iter([tag("pre", diagnosis_text(result.diagnosis))])))
+    if result._solution is not None:
+        parts = {
+            "Design": _design,
+            "Costs": _costs,
+            "Balances": operation_sections.balances,
+            "Storage": operation_sections.stores,
+            "Risk": risk_sections.losses,
+            "Worst case": risk_sections.worst_cases,
+            "Expressions": _expressions,
+            "Shadow prices": _prices,
+        }
+        sections += [(heading, part(problem, result._solution)) for heading, part in parts.items()]
+    return page(title, lead, [*sections, ("Convergence", _convergence(result)), ("Passes", _steps(result))])
+
+
+def _design(problem: Problem, solution: Solution) -> Iterator[Markup]:
+    upper = [
+        v for v in problem.variables if v.role == "decision" and (problem.owner[v.columns] == UPPER).all()
+    ]
+    rows = [row for v in upper for row in _elements(problem, v.name, v.axes, solution.point[v.columns])]
+    if rows:
+        yield table(["Decision", "Value"], rows)
+
+
+def _expressions(problem: Problem, solution: Solution) -> Iterator[Markup]:
+    named = [each for each in problem.expressions if not structure.time_places(problem, each.body.axes)]
+    rows = [row for e in named for row in _elements(problem, e.name, e.body.axes, e.body.at(solution.point))]
+    if rows:
+        yield table(["Name", "Value"], rows)
+
+
+def _elements(problem: Problem, name: str, axes: Axes, values: Floats) -> list[tuple[str, Any]]:
+    """Each element of a small array; else those that are not zero, or only the range."""
+    shown = np.flatnonzero(~np.isnan(values))
+    if len(shown) <= _MOST_ELEMENTS // 4:
+        return [(label(name, axes, int(i)), values[i]) for i in shown]
+    whole, known = f"{name}[{', '.join(axis.name for axis in axes)}]", values[shown]
+    shown = shown[known != 0]
+    if len(shown) > _MOST_ELEMENTS or structure.time_places(problem, axes):
+        return [(whole, f"{figure(known.min())} to {figure(known.max())}")]
+    zeros = [(f"{whole}, the other {len(known) - len(shown):,}", 0.0)] * (len(shown) < len(known))
+    return [*((label(name, axes, int(i)), values[i]) for i in shown), *zeros]
+
+
+def _costs(problem: Problem, solution: Solution) -> Iterator[Markup]:
+    costs = structure.costs(problem, solution)
+    largest = max(map(abs, costs.values()), default=0.0) or 1.0
+    rows = []
+    for name, cost in sorted(costs.items(), key=lambda item: -abs(item[1])):
+        bar = tag(
+            "span", class_="bar negative" if cost < 0 else "bar", style=f"width: {abs(cost) / largest:.1%}"
+        )
+        rows.append((name, cost, bar))
+    if rows:
+        sense = "maximised" if problem.levels[UPPER].maximize else "minimised"
+        yield table(["Term in", "Amount", ""], rows, total=(f"Objective, {sense}", sum(costs.values()), ""))
+
+
+def _prices(problem: Problem, solution: Solution) -> Iterator[Markup]:
+    rows: list[tuple[Any, ...]] = []
+    charts: list[Markup] = []
+    for prices in solution.prices:
+        constraint = problem.constraints[prices.constraint]
+        name, axes = constraint.name, constraint.body.axes
+        mean = prices.values[0] if prices.samples is None else prices.samples.probability @ prices.values
+        if constraint.labelled or (constraint.level == UPPER and mean.any()):
+            level = problem.levels[constraint.level].name
+            of = "the objective" if constraint.level == UPPER else f"value({level})"
+            of += "" if prices.samples is None else f", mean over {prices.samples.name}"
+            rows += [(*row, of) for row in _elements(problem, name, axes, mean)]
+            if structure.time_places(problem, axes) and mean.any() and len(charts) < _MOST_PRICE_CHARTS:
+                layout = Layout(problem, axes)
+                lines = list(zip(layout.names(name), layout.rows(mean), strict=True))
+                some = f", the first {MOST_SERIES} members" * (len(lines) > MOST_SERIES)
+                charts.append(layout.chart(f"{name}{some}", {}, dict(lines[:MOST_SERIES])))
+    if rows:
+        yield note("The change for each unit by which a constraint's right side rises.")
+        yield table(["Constraint", "Price", "Change in"], rows)
+    if charts:
+        yield folded("Prices over time", charts)
+
+
+def _convergence(result: Result) -> Iterator[Markup]:
+    rounds = result._rounds
+    if len(rounds) > 1:
+        numbers = list(range(1, len(rounds) + 1))
+        values = np.array([(each.objective, each.bound) for each in rounds])
+        values[~np.isfinite(values)] = np.nan
+        series = {"best objective": (numbers, values[:, 0]), "bound": (numbers, values[:, 1])}
+        methods = ", ".join(dict.fromkeys(each.method for each in rounds))
+        yield curve_chart(Curve(f"{methods}: {len(rounds):,} rounds", "round", "objective", series))
+
+
+def _steps(result: Result) -> Iterator[Markup]:
+    rows = [
+        (step["pass"], step["effect"], tag("div", step["detail"], *map(note, step["notes"])))
+        for step in result.steps
+    ]
+    if rows:
+        yield table(["Pass", "Effect", "What it did"], rows)
+    if not result.assumptions:
+        yield note("The result rests on no unproven assumption.")

@@ -1,0 +1,63 @@
+"""Arrays over time, laid out for charts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from hesc.compiler.arrays import Axes, Floats, label, shape_of, size_of
+from hesc.compiler.ir import Problem
+from hesc.results.report.charts import MOST_SERIES, Timeline, timeline_chart
+from hesc.results.report.markup import Markup
+from hesc.results.report.structure import time_places
+
+_MOST_STEPS = 800
+
+
+class Layout:
+    """Sees an array as a row over time for each member of its other axes."""
+
+    def __init__(self, problem: Problem, axes: Axes) -> None:
+        self._axes, self._places = axes, time_places(problem, axes) or [len(axes) - 1]
+        self._time = tuple(axes[place] for place in self._places)
+        self._others = tuple(axis for place, axis in enumerate(axes) if place not in self._places)
+        # Whole days keep the daily cycle from beating against the blocks.
+        day = max(1, round(24 / problem.time.step)) if problem.time else 1
+        length = size_of(self._time)
+        self._block = 1 if length <= _MOST_STEPS else day * -(-length // (day * _MOST_STEPS))
+
+    def names(self, name: str) -> list[str]:
+        return [label(name, self._others, member) for member in range(size_of(self._others))]
+
+    def rows(self, values: Floats) -> Floats:
+        ends = range(-len(self._places), 0)
+        moved = np.moveaxis(values.reshape(shape_of(self._axes)), self._places, ends)
+        return moved.reshape(size_of(self._others), size_of(self._time))
+
+    def chart(self, title: str, areas: Mapping[str, Floats], lines: Mapping[str, Floats]) -> Markup:
+        steps, block = self._time[-1], self._block
+        breaks = range(0, size_of(self._time), len(steps))
+        if len(breaks) > 1:
+            ticks = {
+                (at + len(steps) // 2) // block: str(self._time[0].members[n]) for n, at in enumerate(breaks)
+            }
+        else:
+            ticks = {at // block: str(steps.members[at]) for at in range(0, len(steps), block)}
+        x_label = ", ".join(axis.name for axis in self._time)
+        x_label += f" (means of {block} steps)" if block > 1 else ""
+        shown = ({name: self._means(row) for name, row in each.items()} for each in (_largest(areas), lines))
+        return timeline_chart(Timeline(title, x_label, ticks, breaks[1:] if block == 1 else (), *shown))
+
+    def _means(self, row: Floats) -> Floats:
+        starts = np.arange(0, len(row), self._block)
+        return np.add.reduceat(row, starts) / np.diff(starts, append=len(row))
+
+
+def _largest(areas: Mapping[str, Floats]) -> dict[str, Floats]:
+    """The series that are not zero, with the smallest in one where they outnumber the colours."""
+    sizes = {name: float(np.abs(row).sum()) for name, row in areas.items()}
+    used = [name for name in areas if sizes[name] > 1e-9 * max(sizes.values())]
+    rest = sorted(used, key=lambda name: -sizes[name])[MOST_SERIES - 1 :] if len(used) > MOST_SERIES else []
+    kept = {name: areas[name] for name in used if name not in rest}
+    return kept | ({f"{len(rest)} others": np.sum([areas[name] for name in rest], axis=0)} if rest else {})

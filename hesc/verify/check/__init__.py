@@ -1,0 +1,125 @@
+"""The check of every answer against the model as written. It uses no pass.
+
+Only the decisions are taken from the solution. Products, maxima, optimal values and risks are computed
+afresh from them, and the constraints must hold with those.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from hesc.backends.settings import Settings
+from hesc.backends.solution import Solution
+from hesc.compiler.analysis import dependencies, evaluate_definitions, pressure_on, random_columns
+from hesc.compiler.arrays import Bools, Floats
+from hesc.compiler.ir import UPPER, Problem, Samples
+from hesc.verify.check.optimality import Evidence, optimality
+from hesc.verify.check.risks import RiskValues, leaves_samples
+from hesc.verify.check.rows import Points, Violation, domain_violations, violations
+
+__all__ = ["Claims", "Evidence", "Points", "Verdict", "Violation", "check", "violations"]
+
+
+@dataclass(frozen=True, eq=False)
+class Claims:
+    """What a method says beside its solution. `risks` holds those whose worst case lies off the samples."""
+
+    evidence: Callable[[int, Samples | None], Evidence]
+    risks: Mapping[int, float] = field(default_factory=dict)
+    units: Floats | None = None
+
+
+@dataclass(eq=False)
+class Verdict:
+    """`faults` refute the solution. `doubts` could be neither proven nor refuted."""
+
+    solution: Solution
+    faults: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def check(problem: Problem, solution: Solution, claims: Claims, settings: Settings) -> Verdict:
+    solution = replace(
+        solution, point=solution.point.copy(), runs={s: p.copy() for s, p in solution.runs.items()}
+    )
+    verdict = Verdict(solution)
+    _settle(problem, verdict, claims)
+    top = Points(problem, solution.point[None], claims.units)
+    verdict.faults += map(str, violations(problem, UPPER, top))
+    for drawn, run in solution.runs.items():
+        read = _read_on(problem, solution, drawn)
+        outside = domain_violations(problem, read, Points(problem, run, claims.units))
+        verdict.faults += [f"{each} in sample {each.sample + 1}" for each in outside]
+    for level, samples, ran, values in _operations(problem, solution):
+        name, points = problem.levels[level].name, Points(problem, values, claims.units)
+        for violation in violations(problem, level, points):
+            place = "" if samples is None else f" in sample {np.flatnonzero(ran)[violation.sample] + 1}"
+            verdict.faults.append(f"{violation}{place}")
+        if verdict.faults:
+            continue
+        found = optimality(problem, level, points, _evidence(claims, level, samples, ran), settings)
+        if found.beaten_by:
+            verdict.faults.append(f"`{name}` has an operation that is better by {found.beaten_by:.3g}")
+        elif found.open_by:
+            verdict.doubts.append(
+                f"the operation of `{name}` is optimal; it is proven to within {found.open_by:.3g}"
+            )
+        basis = "its rows as written" if found.as_written else "its linear form"
+        verdict.notes.append(f"`{name}`: {len(values):,} checked for optimality on {basis}")
+    return verdict
+
+
+def _settle(problem: Problem, verdict: Verdict, claims: Claims) -> None:
+    """Set every column that is no decision to its true value."""
+    solution, pressure = verdict.solution, pressure_on(problem)
+    everywhere = [solution.point[None], *solution.runs.values()]
+    for points in everywhere:
+        evaluate_definitions(problem, points)
+        for level in problem.levels[UPPER + 1 :]:
+            idle = np.isnan(points[:, level.value])
+            points[:, level.value] = np.where(idle, np.nan, level.objective.at(points)[:, 0])
+        evaluate_definitions(problem, points)
+    for risk in problem.risks:
+        values = RiskValues(problem, solution, claims.units, risk, pressure.side(risk))
+        value = claims.risks.get(int(risk.target[0]), np.nan) if leaves_samples(risk) else values.on_samples()
+        if leaves_samples(risk) and not np.isnan(value) and (reason := values.refutes(value)):
+            verdict.faults.append(f"the `{risk.measure}` at {risk.origin.span} is wrong: {reason}")
+        for points in everywhere:
+            points[:, risk.target] = value
+            evaluate_definitions(problem, points)
+
+
+def _read_on(problem: Problem, solution: Solution, samples: Samples) -> Bools:
+    """The columns that some risk depends on at these samples."""
+    moved = {case.target for case in solution.worst_cases if case.moved is samples}
+    read = np.zeros(problem.width, bool)
+    for risk in problem.risks:
+        if risk.over.samples is samples or risk.target[0] in moved:
+            read |= dependencies(problem, risk.loss)
+    return read
+
+
+def _operations(problem: Problem, solution: Solution) -> Iterator[tuple[int, Samples | None, Bools, Floats]]:
+    random = random_columns(problem)
+    for level in problem.lower_levels:
+        value = problem.levels[level].value
+        if not random[value]:
+            yield level, None, np.ones(1, bool), solution.point[None]
+            continue
+        for samples, points in solution.runs.items():
+            ran = ~np.isnan(points[:, value])
+            if ran.any():
+                yield level, samples, ran, points if ran.all() else points[ran]
+
+
+def _evidence(claims: Claims, level: int, samples: Samples | None, ran: Bools) -> Callable[[], Evidence]:
+    def evidence() -> Evidence:
+        known = claims.evidence(level, samples)
+        multipliers = None if known.multipliers is None else known.multipliers[ran]
+        return Evidence(known.bounds[ran], known.values[ran], multipliers)
+
+    return evidence

@@ -1,0 +1,166 @@
+"""Why a model has no solution, in the modeller's terms and in bounded time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property, partial
+
+from hesc.backends.answer import Answer
+from hesc.backends.interrupts import stopping_on_interrupt
+from hesc.backends.settings import Clock, Settings
+from hesc.backends.solvers.guarded import solve_program
+from hesc.backends.solving import Solver
+from hesc.compiler.ir import Problem
+from hesc.compiler.passes.chain import Plan, Planner
+from hesc.compiler.passes.decompose.extensive import extensive_form
+from hesc.compiler.passes.scale import scale
+from hesc.compiler.program import NamedProgram, Status
+from hesc.compiler.staged import Recourse, Staged
+from hesc.errors import HescError
+from hesc.verify.diagnosis.conflict import Conflict, find_conflict
+from hesc.verify.diagnosis.members import Entry, Names, crossed_bounds
+from hesc.verify.diagnosis.mends import Mender
+from hesc.verify.diagnosis.runaway import runaways
+
+_NONZEROS = (5_000, 25_000, 125_000, 625_000)
+_NONZEROS_WHOLE = 100_000
+_LEAST_SECONDS = 20.0
+
+
+def diagnoser(problem: Problem, answer: Answer, worst_case: str, clock: Clock) -> Callable[[], Entry] | None:
+    """The diagnosis, still to be run, of an answer that needs one. Its time grows with the solve's."""
+    if answer.solution is not None or (answer.status == "no_solution" and clock.expired):
+        return None
+    seconds = min(_LEAST_SECONDS + 3 * clock.elapsed, max(clock.remaining, 1.0))
+    return partial(_diagnose, problem, answer.status, worst_case, seconds)
+
+
+def _diagnose(problem: Problem, status: Status, worst_case: str, seconds: float) -> Entry:
+    """`summary` is a sentence. `conflict`, `mends` and `runaway` are lists, empty where none was found."""
+    clock = Clock(seconds)
+    with stopping_on_interrupt(clock):
+        doctor = _Doctor(problem, worst_case, clock)
+        found = doctor.unbounded() if status == "unbounded" else doctor.infeasible(status)
+    return {"summary": "", "conflict": [], "minimal": False, "mends": [], "runaway": []} | found
+
+
+class _Doctor:
+    def __init__(self, problem: Problem, worst_case: str, clock: Clock) -> None:
+        self._problem, self._worst_case, self._clock = problem, worst_case, clock
+        self._scaling = scale(problem, solve_program)
+
+    def unbounded(self) -> Entry:
+        plan = self._planner.plan()
+        flat, whole = _flat(plan.staged, _NONZEROS[-1])
+        found = runaways(self._problem, flat, self._clock) if whole else []
+        if not found:
+            return {"summary": "The direction in which the objective improves was not found in time."}
+        unsure = ", as far as the linear constraints show" * bool(plan.followers or plan.staged.balls)
+        return {"summary": f"Nothing stops these from moving together for ever{unsure}.", "runaway": found}
+
+    def infeasible(self, status: Status) -> Entry:
+        found: Entry = {"summary": "No conflict was isolated."}
+        if crossed := crossed_bounds(self._problem):
+            summary = f"No value of `{crossed[0]['name']}` lies between its bounds."
+            found = {"summary": summary, "conflict": crossed, "minimal": True}
+        else:
+            with suppress(HescError):
+                found = self._without_optimum() or self._conflict(status) or found
+        if "runaway" in found:
+            return found
+        return found | {
+            "mends": Mender(self._scaling, self._solve, self._clock).mends(found.get("conflict", ()))
+        }
+
+    @cached_property
+    def _planner(self) -> Planner:
+        return Planner(self._scaling.problem, solve_program)
+
+    @cached_property
+    def _first_plan(self) -> Plan:
+        return self._planner.plan(self._planner.first_exclusives())
+
+    def _without_optimum(self) -> Entry | None:
+        """Binaries that the first plan leaves out may yet bound a level."""
+        return self._endless(self._first_plan) and self._endless(self._planner.plan())
+
+    def _endless(self, plan: Plan) -> Entry | None:
+        for template in (each.template for each in plan.staged.recourses if each.level is not None):
+            flat = NamedProgram(template.program, template.columns, template.rows)
+            if found := runaways(self._problem, flat, self._clock):
+                summary = f"`{template.name}` has no optimum at any design: nothing in it stops these."
+                return {"summary": summary, "runaway": found}
+        return None
+
+    def _conflict(self, status: Status) -> Entry | None:
+        clock, plan = Clock(self._clock.remaining / 2), self._first_plan
+        if any(step.effect == "conservative" for step in plan.steps):
+            return {"summary": "The safe form of a chance constraint has no design; the model may have one."}
+        beyond = None
+        for flat, whole in self._relaxations():
+            names = Names(self._problem, flat)
+            found = find_conflict(flat.program, names.made, clock)
+            if isinstance(found, Conflict):
+                alone = not len(names.linearised(found.rows))
+                return {
+                    "summary": "These cannot all hold together"
+                    + ("." if alone else ", within the model's limits."),
+                    "conflict": names.conflict(found),
+                    "minimal": found.minimal and alone,
+                }
+            if found == "no_solution":
+                return None
+            beyond = _beyond_rows(plan, status) if whole else None
+        return beyond
+
+    def _relaxations(self) -> Iterator[tuple[NamedProgram, bool]]:
+        """Ever more samples, and last the binaries of exclusive pairs. Few samples give a small conflict."""
+        for nonzeros in _NONZEROS:
+            flat, whole = _flat(self._first_plan.staged, nonzeros)
+            yield flat, whole
+            if whole:
+                break
+        if self._planner.first_exclusives() is not None:
+            yield _flat(self._planner.plan().staged, _NONZEROS[-1])
+
+    def _solve(self, problem: Problem, clock: Clock) -> Answer:
+        """Where changes are many, cuts find a feasible point slowly, so a small model is solved whole."""
+        count = sum(map(len, {risk.over.samples or () for risk in problem.risks}))
+        small = count * sum(each.body.matrix.nnz for each in problem.constraints) <= _NONZEROS_WHOLE
+        return Solver(
+            problem, "extensive" if small else "auto", self._worst_case, Settings(gap=1e-6, clock=clock)
+        ).solve()
+
+
+def _beyond_rows(plan: Plan, status: Status) -> Entry | None:
+    """What is left to blame where all rows can hold."""
+    levels = [f"`{plan.problem.levels[level].name}` at its own optimum" for level in plan.followers][:3]
+    sets = [f"the worst case over `{ball.risk.over.name}`" for ball in plan.staged.balls]
+    if not levels and not sets:
+        return None
+    start = "Every constraint can hold" + " on the samples" * bool(sets)
+    outcome = "but not with" if status == "infeasible" else "but no design was found with"
+    return {"summary": f"{start}, {outcome} {' and '.join(dict.fromkeys(levels + sets))}."}
+
+
+def _flat(staged: Staged, nonzeros: int) -> tuple[NamedProgram, bool]:
+    """The extensive form, and whether it is whole. A large one keeps only its first samples."""
+    size = sum(len(each.points) * each.template.program.matrix.nnz for each in staged.recourses)
+    size += sum(3 * len(each.samples) ** 2 for each in staged.transports)
+    if size > nonzeros:
+        recourses = tuple(_first_samples(each, nonzeros / size) for each in staged.recourses)
+        staged = replace(staged, recourses=recourses, transports=())
+    return extensive_form(staged).named, size <= nonzeros
+
+
+def _first_samples(recourse: Recourse, share: float) -> Recourse:
+    kept = slice(max(1, int(len(recourse.points) * share)))
+    return replace(
+        recourse,
+        points=recourse.points[kept],
+        axes=tuple(replace(axis, members=axis.members[kept]) for axis in recourse.axes),
+        values=None if recourse.values is None else recourse.values[kept],
+        decisions=None if recourse.decisions is None else recourse.decisions[kept],
+    )
