@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, Protocol, TypeVar
 
-from hesc.backends.settings import Clock, Settings
+from hesc.backends.settings import Clock
 
 T = TypeVar("T")
 
@@ -29,14 +29,6 @@ class Crew(Protocol):
     def size(self) -> int: ...
 
     def host(self, state: Any) -> Host: ...
-
-
-def crew_for(settings: Settings) -> Crew:
-    if settings.cluster is None:
-        return LocalCrew(settings.workers)
-    from hesc.backends.parallel.cluster import ClusterCrew
-
-    return ClusterCrew(settings.cluster)
 
 
 @dataclass(frozen=True)

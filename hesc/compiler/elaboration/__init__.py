@@ -5,7 +5,9 @@ loops and indexed instances are evaluated without unrolling them.
 """
 
 from collections.abc import Mapping
+from importlib import import_module
 from pathlib import Path
+from pkgutil import iter_modules
 
 from hesc.compiler.elaboration.driver import elaborate
 from hesc.compiler.elaboration.overrides import Written
@@ -16,6 +18,10 @@ from hesc.dsl.loader import load
 from hesc.limits import MODEL_BYTES
 
 __all__ = ["Written", "elaborate_file", "elaborate_text"]
+
+# Importing a module enters its functions in the table of built_ins.py, so a new one needs no other edit.
+for _module in iter_modules(__path__):
+    import_module(f"{__name__}.{_module.name}")
 
 
 def elaborate_file(path: Path | str, overrides: Mapping[str, object] | None = None) -> Problem:

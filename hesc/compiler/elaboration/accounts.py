@@ -6,55 +6,37 @@ The upper level also sees what lower levels add, as long as that is on sizes alo
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, partial
 
 import numpy as np
 
-from hesc.compiler.arrays import Axes, Ints, shape_of
+from hesc.compiler.arrays import Axes, shape_of
 from hesc.compiler.elaboration import algebra, loops, names, operands
 from hesc.compiler.elaboration.expressions import indices_of
 from hesc.compiler.elaboration.mistakes import Unready, WrongLevel, quoted
-from hesc.compiler.elaboration.scopes import Scope, Symbol
-from hesc.compiler.elaboration.values import Array, Value
+from hesc.compiler.elaboration.scopes import Posting, Scope, Symbol, Value
+from hesc.compiler.elaboration.values import Array
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import Diagnostic
-
-
-@dataclass(frozen=True, eq=False)
-class Posting:
-    """A contribution. `places` are the flat positions in `account` that it goes to."""
-
-    node: syntax.Contribution
-    scope: Scope
-    account: Symbol
-    places: Array
-
-    @property
-    def author(self) -> str:
-        scope = self.scope
-        outside = "model" if scope.shared else scope.world.name or "upper"
-        return (scope.path if scope.shared else scope.qualified("") if scope.path else "").rstrip(
-            "."
-        ) or outside
-
-    @cached_property
-    def amounts(self) -> tuple[Array, Ints]:
-        scope, node, count = self.scope, self.node, len(self.scope.frame)
-        value = operands.numbers(node.value, scope)
-        with scope.blaming(node.value):
-            value = algebra.fit(
-                operands.finite(value, scope), self.places.axes, f"the account {quoted(node.account)}"
-            )
-            value = algebra.spread(value if node.operator == "+=" else algebra.negate(value), count)
-            return value, algebra.spread(self.places, count).values.reshape(-1)
 
 
 def posting(node: syntax.Contribution, scope: Scope) -> Posting:
     account, places = _target(node.account, scope)
     if account.scope.world is not scope.world and not account.scope.world.is_upper:
         raise scope.error(f"only `{account.scope.world.name}` itself can add to this account", node.account)
-    return Posting(node, scope, account, places)
+    return Posting(node, scope, account, places, cache(partial(_amount, node, places.axes, scope)))
+
+
+def _amount(node: syntax.Contribution, axes: Axes, scope: Scope) -> Array:
+    value = operands.numbers(node.value, scope)
+    with scope.blaming(node.value):
+        value = algebra.fit(operands.finite(value, scope), axes, f"the account {quoted(node.account)}")
+        return algebra.spread(value if node.operator == "+=" else algebra.negate(value), len(scope.frame))
+
+
+def _author(scope: Scope) -> str:
+    instance = scope.path if scope.shared else scope.qualified("") if scope.path else ""
+    return instance.rstrip(".") or ("model" if scope.shared else scope.world.name or "upper")
 
 
 def balance(symbol: Symbol) -> Array:
@@ -74,12 +56,15 @@ def shares(symbol: Symbol) -> dict[str, Array]:
     for each in scope.run.ledgers.get(symbol.key, ()):
         source = each.scope.world
         if source is world or (not each.scope.shared and (world.is_upper or source.is_upper)):
-            parts.setdefault(each.author, []).append(_share(each, empty, symbol))
+            parts.setdefault(_author(each.scope), []).append(_share(each, empty, symbol))
     return {author: algebra.add(arrays) for author, arrays in parts.items()}
 
 
 def _share(posted: Posting, empty: Array, symbol: Symbol) -> Array:
-    amounts, places = posted.amounts
+    amounts, places = (
+        posted.amount(),
+        algebra.spread(posted.places, len(posted.scope.frame)).values.reshape(-1),
+    )
     scope, size = symbol.scope, empty.values.size
     if scope.world.is_upper and not posted.scope.world.is_upper and not scope.draft.on_sizes_alone([amounts]):
         hint = "declare the account outside `upper`, and read it as `level.name`"

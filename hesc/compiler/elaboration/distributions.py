@@ -9,9 +9,10 @@ import numpy as np
 from hesc.compiler import ir
 from hesc.compiler.arrays import Floats, Ints
 from hesc.compiler.elaboration import algebra, names, operands
+from hesc.compiler.elaboration.built_ins import built_in
 from hesc.compiler.elaboration.mistakes import Mistake, quoted, text_of
-from hesc.compiler.elaboration.scopes import Scope
-from hesc.compiler.elaboration.values import Array, kind_of, names_of
+from hesc.compiler.elaboration.scopes import Scope, kind_of
+from hesc.compiler.elaboration.values import Array, names_of
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import did_you_mean
 
@@ -28,6 +29,7 @@ def uncertainty(node: syntax.Expression, scope: Scope) -> ir.Uncertainty:
     return value
 
 
+@built_in("samples")
 def samples(call: syntax.Call, scope: Scope) -> ir.Uncertainty:
     given = [argument.name.name for argument in call.arguments if argument.name]
     if len(given) < len(call.arguments) or not set(given) - {"probability"}:
@@ -51,6 +53,7 @@ def samples(call: syntax.Call, scope: Scope) -> ir.Uncertainty:
     return ir.Uncertainty(found.name, "samples", found, scope.origin(call))
 
 
+@built_in("wasserstein", "kl")
 def ball(call: syntax.Call, scope: Scope) -> ir.Uncertainty:
     """`wasserstein` and `kl`."""
     is_kl = call.function.name == "kl"
@@ -76,6 +79,7 @@ def ball(call: syntax.Call, scope: Scope) -> ir.Uncertainty:
     return replace(result, support=support)
 
 
+@built_in("box")
 def box(call: syntax.Call, scope: Scope) -> ir.Uncertainty:
     operands.bind(call, ())
     return ir.Uncertainty(text_of(call), "box", None, scope.origin(call))

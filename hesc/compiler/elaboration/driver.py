@@ -15,7 +15,7 @@ from hesc.compiler.elaboration import accounts, reports, statements, structure
 from hesc.compiler.elaboration.expressions import evaluate
 from hesc.compiler.elaboration.information import breaches
 from hesc.compiler.elaboration.mistakes import Exhausted, WrongLevel
-from hesc.compiler.elaboration.scopes import Run, Scope, World
+from hesc.compiler.elaboration.scopes import Posting, Run, Scope, World
 from hesc.compiler.elaboration.sides import with_low_sides
 from hesc.compiler.elaboration.variables import is_operated_elsewhere
 from hesc.dsl import syntax
@@ -79,7 +79,7 @@ def _open_all(run: Run, modules: Sequence[syntax.Module]) -> None:
 
 
 def _post_contributions(run: Run) -> None:
-    ledgers: dict[Hashable, list[accounts.Posting]] = {}
+    ledgers: dict[Hashable, list[Posting]] = {}
     for node, scope in run.actions:
         if isinstance(node, syntax.Contribution):
             with scope.reporting(node):
@@ -115,7 +115,7 @@ def _check_unused(run: Run) -> None:
     for posting in chain.from_iterable((run.ledgers or {}).values()):
         if not posting.scope.is_idle:
             with posting.scope.reporting(posting.node), suppress(WrongLevel):
-                _ = posting.amounts
+                posting.amount()
     for *_others, symbol in run.copies.values():
         if symbol.argument is not None:
             with symbol.scope.reporting(symbol.node), suppress(WrongLevel):

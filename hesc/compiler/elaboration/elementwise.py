@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from hesc.compiler.elaboration import algebra, operands
+from hesc.compiler.elaboration.built_ins import built_in
 from hesc.compiler.elaboration.definitions import maximum
 from hesc.compiler.elaboration.mistakes import Mistake, quoted
 from hesc.compiler.elaboration.products import with_fixed_as_numbers
-from hesc.compiler.elaboration.scopes import Scope
+from hesc.compiler.elaboration.scopes import Scope, Value, kind_of
 from hesc.compiler.elaboration.terms import Terms
-from hesc.compiler.elaboration.values import Array, Value, kind_of
+from hesc.compiler.elaboration.values import Array
 from hesc.dsl import syntax
 
 OF_ONE: dict[str, Callable[..., Any]] = {
@@ -43,6 +44,7 @@ def apply(function: Callable[..., Any], arrays: Sequence[Array]) -> Array:
     return arrays[0].holding(values)
 
 
+@built_in(*OF_ONE, *OF_TWO)
 def mathematical(call: syntax.Call, scope: Scope) -> Array:
     name = call.function.name
     nodes = operands.bind(call, ("x",) if name in OF_ONE else ("a", "b")).values()
@@ -55,11 +57,13 @@ def mathematical(call: syntax.Call, scope: Scope) -> Array:
     )
 
 
+@built_in("abs")
 def absolute(call: syntax.Call, scope: Scope) -> Array:
     value = operands.numbers(operands.bind(call, ("x",))["x"], scope)
     return maximum([value, algebra.negate(value)], call, scope) if value.terms else apply(np.abs, [value])
 
 
+@built_in("where")
 def where(call: syntax.Call, scope: Scope) -> Value:
     bound = operands.bind(call, ("condition", "then", "otherwise"))
     condition, branches = operands.truth(bound["condition"], scope), (bound["then"], bound["otherwise"])

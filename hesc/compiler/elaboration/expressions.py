@@ -15,18 +15,9 @@ from hesc.compiler.elaboration.elementwise import apply
 from hesc.compiler.elaboration.members import set_of, set_of_range
 from hesc.compiler.elaboration.mistakes import Mistake, quoted, text_of, within
 from hesc.compiler.elaboration.products import multiply, with_fixed_as_numbers
-from hesc.compiler.elaboration.scopes import Scope
+from hesc.compiler.elaboration.scopes import Handle, Scope, Value
 from hesc.compiler.elaboration.terms import Terms
-from hesc.compiler.elaboration.values import (
-    Array,
-    Handle,
-    Moment,
-    Sets,
-    Value,
-    is_list,
-    list_axes,
-    members_array,
-)
+from hesc.compiler.elaboration.values import Array, Moment, Sets, is_list, list_axes, members_array
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import Span
 from hesc.limits import ARRAY_SIZE

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from hesc.compiler.elaboration import operands
 from hesc.compiler.elaboration.mistakes import Mistake
-from hesc.compiler.elaboration.scopes import Scope
-from hesc.compiler.elaboration.values import Array, Value
+from hesc.compiler.elaboration.scopes import Scope, Value
+from hesc.compiler.elaboration.values import Array
 from hesc.dsl import syntax
 from hesc.limits import RECURSION
 

@@ -13,17 +13,17 @@ from hesc.compiler.arrays import Axis, Ints, shape_of, size_of
 from hesc.compiler.elaboration import algebra
 from hesc.compiler.elaboration.mistakes import Mistake, WrongLevel, quoted, text_of, within
 from hesc.compiler.elaboration.operands import bare
-from hesc.compiler.elaboration.scopes import TIME_AXIS, UPPER_BLOCK, Scope, Symbol
-from hesc.compiler.elaboration.values import (
-    Array,
+from hesc.compiler.elaboration.scopes import (
+    TIME_AXIS,
+    UPPER_BLOCK,
     Handle,
-    Sets,
+    Scope,
+    Symbol,
     Value,
-    is_unnamed,
     kind_of,
-    names_of,
     seen_from,
 )
+from hesc.compiler.elaboration.values import Array, Sets, is_unnamed, names_of
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import Diagnostic, ModelError, did_you_mean
 from hesc.dsl.loader import is_shipped

@@ -10,9 +10,9 @@ import numpy as np
 from hesc.compiler.arrays import Axes, Axis, Bools, label
 from hesc.compiler.elaboration import algebra
 from hesc.compiler.elaboration.mistakes import Exhausted, Mistake, Unready, WrongLevel, quoted
-from hesc.compiler.elaboration.scopes import Scope
+from hesc.compiler.elaboration.scopes import Scope, Value, kind_of
 from hesc.compiler.elaboration.terms import Terms
-from hesc.compiler.elaboration.values import Array, Sets, Sheet, Value, kind_of, shown
+from hesc.compiler.elaboration.values import Array, Sets, Sheet, shown
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import Diagnostic, ModelError, did_you_mean
 from hesc.dsl.parser import MOST_ERRORS

@@ -15,8 +15,8 @@ from hesc.compiler.elaboration.mistakes import Mistake, text_of
 from hesc.compiler.elaboration.overrides import overriding
 from hesc.compiler.elaboration.products import with_fixed_as_numbers
 from hesc.compiler.elaboration.reading import members_or_value
-from hesc.compiler.elaboration.scopes import Scope, Symbol
-from hesc.compiler.elaboration.values import Array, Sets, Sheet, Value, shown
+from hesc.compiler.elaboration.scopes import Scope, Symbol, Value
+from hesc.compiler.elaboration.values import Array, Sets, Sheet, shown
 from hesc.dsl import syntax
 
 

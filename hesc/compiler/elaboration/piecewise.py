@@ -9,6 +9,7 @@ import numpy as np
 from hesc.compiler import ir
 from hesc.compiler.arrays import Affine, Floats, Ints, shape_of
 from hesc.compiler.elaboration import algebra, operands
+from hesc.compiler.elaboration.built_ins import built_in
 from hesc.compiler.elaboration.definitions import define
 from hesc.compiler.elaboration.frames import ROOT
 from hesc.compiler.elaboration.functions import apply_function
@@ -25,6 +26,7 @@ _MOST_PIECES = 4096
 _STEPS_PER_POINT = 10
 
 
+@built_in("piecewise")
 def piecewise(call: syntax.Call, scope: Scope) -> Array:
     function = scope.evaluate(call.arguments[0].value) if call.arguments else None
     if isinstance(function, syntax.Func):

@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hesc.compiler.elaboration import operands
+from hesc.compiler.elaboration.built_ins import built_in
 from hesc.compiler.elaboration.mistakes import Mistake, within
-from hesc.compiler.elaboration.scopes import Scope
-from hesc.compiler.elaboration.values import Array, Sheet, Value, as_member, members_array
+from hesc.compiler.elaboration.scopes import Scope, Value
+from hesc.compiler.elaboration.values import Array, Sheet, as_member, members_array
 from hesc.data.errors import DataError
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import did_you_mean
@@ -22,6 +23,7 @@ from hesc.limits import ARRAY_SIZE
 _STEPS_PER_FILE = 100
 
 
+@built_in("read")
 def read(call: syntax.Call, scope: Scope, labels: bool = False) -> Array:
     """A flat list. Iterations that ask for different things read one by one."""
     bound = operands.bind(call, ("file",), ("column", "rows", "sheet"))

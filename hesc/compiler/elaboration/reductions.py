@@ -6,16 +6,18 @@ import numpy as np
 
 from hesc.compiler.arrays import Axes, Ints, shape_of, size_of
 from hesc.compiler.elaboration import algebra, loops, operands
+from hesc.compiler.elaboration.built_ins import built_in
 from hesc.compiler.elaboration.definitions import maximum
 from hesc.compiler.elaboration.mistakes import Mistake
 from hesc.compiler.elaboration.names import time_of
-from hesc.compiler.elaboration.scopes import Scope
-from hesc.compiler.elaboration.values import Array, Sets, Value
+from hesc.compiler.elaboration.scopes import Scope, Value
+from hesc.compiler.elaboration.values import Array, Sets
 from hesc.dsl import syntax
 
 _STEPS_PER_ARGUMENT = 10
 
 
+@built_in("total")
 def total(call: syntax.Call, scope: Scope) -> Array:
     node, time = operands.bind(call, ("x",))["x"], time_of(scope)
     if isinstance(node, syntax.Generator):
@@ -29,6 +31,7 @@ def total(call: syntax.Call, scope: Scope) -> Array:
     return operands.finite(algebra.sum_over(value, value.axes), scope)
 
 
+@built_in("sum", "mean")
 def sum_or_mean(call: syntax.Call, scope: Scope) -> Array:
     first, *rest = _positional(call)
     if isinstance(first, syntax.Generator):
@@ -44,6 +47,7 @@ def sum_or_mean(call: syntax.Call, scope: Scope) -> Array:
     return operands.finite(result, scope)
 
 
+@built_in("count")
 def count(call: syntax.Call, scope: Scope) -> Array:
     node = operands.bind(call, ("x",))["x"]
     if isinstance(node, syntax.Generator):
@@ -57,6 +61,7 @@ def count(call: syntax.Call, scope: Scope) -> Array:
     return Array.of(float(value.size))
 
 
+@built_in("min", "max")
 def extreme(call: syntax.Call, scope: Scope) -> Array:
     """`max` and `min`: of several values, of a generator, or along axes."""
     nodes = _positional(call)

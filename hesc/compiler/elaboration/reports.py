@@ -10,8 +10,8 @@ from hesc.compiler import ir
 from hesc.compiler.arrays import Affine
 from hesc.compiler.elaboration import accounts, algebra, operands
 from hesc.compiler.elaboration.mistakes import Mistake, WrongLevel
-from hesc.compiler.elaboration.scopes import UPPER_BLOCK, Scope, Symbol
-from hesc.compiler.elaboration.values import Array, Handle, Value
+from hesc.compiler.elaboration.scopes import UPPER_BLOCK, Handle, Scope, Symbol, Value
+from hesc.compiler.elaboration.values import Array
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import ModelError
 

@@ -10,14 +10,15 @@ import numpy as np
 from hesc.compiler import ir
 from hesc.compiler.arrays import Affine, Axis
 from hesc.compiler.elaboration import algebra, operands
+from hesc.compiler.elaboration.built_ins import built_in
 from hesc.compiler.elaboration.definitions import entry_axes
 from hesc.compiler.elaboration.distributions import uncertainty
 from hesc.compiler.elaboration.draft import fingerprint
 from hesc.compiler.elaboration.mistakes import Mistake, WrongLevel, quoted, text_of
 from hesc.compiler.elaboration.relations import inequalities
-from hesc.compiler.elaboration.scopes import Scope
+from hesc.compiler.elaboration.scopes import Handle, Scope, kind_of
 from hesc.compiler.elaboration.terms import Terms
-from hesc.compiler.elaboration.values import Array, Handle, kind_of
+from hesc.compiler.elaboration.values import Array
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import Diagnostic
 
@@ -33,12 +34,14 @@ OPTIONS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
 _STEPS_PER_RISK = 20
 
 
+@built_in("value")
 def optimal_value(call: syntax.Call, scope: Scope) -> Array:
     levels = _levels(operands.bind(call, ("level",))["level"], scope)
     columns = np.array([level.value or 0 for level in scope.draft.levels], np.int64)
     return levels.holding(np.zeros(levels.values.size), Terms.of_columns(columns[levels.values.reshape(-1)]))
 
 
+@built_in(*OPTIONS)
 def measure(call: syntax.Call, scope: Scope) -> Array:
     """One risk for each element of the loss, or for each iteration's event."""
     name = cast(ir.Measure, call.function.name)

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from hesc.compiler import ir
 from hesc.compiler.arrays import Axis, Ints
@@ -14,18 +14,40 @@ from hesc.compiler.elaboration.draft import Draft
 from hesc.compiler.elaboration.frames import ROOT, Frame
 from hesc.compiler.elaboration.members import Members
 from hesc.compiler.elaboration.mistakes import Exhausted, Mistake, Unready
-from hesc.compiler.elaboration.values import Value
+from hesc.compiler.elaboration.values import Array, Moment, Sets, Sheet
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import Diagnostic, ModelError, Origin, Span, error
 from hesc.limits import STEPS
-
-if TYPE_CHECKING:
-    from hesc.compiler.elaboration.accounts import Posting
 
 Kind: TypeAlias = Literal["top", "level", "device", "function", "branch", "local"]
 UPPER_BLOCK = "the upper level"
 TIME_AXIS = "the time axis"
 """What has no name of its own is declared under these, which no model can write."""
+
+
+@dataclass(frozen=True, eq=False)
+class Handle:
+    """Instances of a device, or members of a level: `places` are iterations of the frame of `scope`."""
+
+    scope: Scope
+    places: Array
+
+
+Value: TypeAlias = (
+    Array | Handle | Sets | Moment | Sheet | ir.Uncertainty | ir.Time | syntax.Func | syntax.Device | None
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Posting:
+    """A contribution to an account. `places` are the flat positions in `account` that it goes to."""
+
+    node: syntax.Contribution
+    scope: Scope
+    account: Symbol
+    places: Array
+    amount: Callable[[], Array]
+    """Evaluated when first asked for, since it may read other accounts."""
 
 
 @dataclass(eq=False)
@@ -238,3 +260,29 @@ class Symbol:
         origin = circle[start].scope.origin(circle[start].node)
         hint = "to let a value depend on itself, declare a `var` and write a constraint"
         return Unready(Diagnostic(f"a circular definition: {' → '.join(names)}", origin, hint))
+
+
+def seen_from(value: Value, iterations: Ints) -> Value:
+    if isinstance(value, Handle):
+        return Handle(value.scope, value.places.seen_from(iterations))
+    if isinstance(value, Moment):
+        return Moment(tuple(each.seen_from(iterations) for each in value.members))
+    return value.seen_from(iterations) if isinstance(value, Array) else value
+
+
+def kind_of(value: Value) -> str:
+    match value:
+        case Array():
+            return "text" if value.is_text else "an array" if value.axes else "a number"
+        case Handle():
+            return "a level" if value.scope.kind == "level" else "an instance of a device"
+        case None:
+            return "`none`"
+    kinds: dict[type, str] = {
+        Sets: "a set",
+        Moment: "a subscript only (for numbers, write `s in period, t in timestep`)",
+        Sheet: "a table",
+        syntax.Func: "a function",
+        syntax.Device: "a device",
+    }
+    return kinds.get(type(value), "a set of distributions")

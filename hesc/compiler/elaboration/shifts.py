@@ -8,11 +8,12 @@ import numpy as np
 
 from hesc.compiler.arrays import Axis, Ints
 from hesc.compiler.elaboration import algebra, operands
+from hesc.compiler.elaboration.built_ins import built_in
 from hesc.compiler.elaboration.mistakes import Mistake, within
 from hesc.compiler.elaboration.names import time_of
-from hesc.compiler.elaboration.scopes import Scope
+from hesc.compiler.elaboration.scopes import Scope, Value
 from hesc.compiler.elaboration.terms import runs
-from hesc.compiler.elaboration.values import Array, Sets, Value, is_list
+from hesc.compiler.elaboration.values import Array, Sets, is_list
 from hesc.dsl import syntax
 from hesc.limits import NONZEROS
 
@@ -33,6 +34,7 @@ class _Shift:
     stride: int
 
 
+@built_in("prev", "next")
 def shift(call: syntax.Call, scope: Scope) -> Array:
     """`prev` and `next`."""
     found = _read(call, scope)
@@ -45,6 +47,7 @@ def shift(call: syntax.Call, scope: Scope) -> Array:
     return algebra.add([algebra.masked(moved, inside), algebra.masked(found.initial, ~inside)])
 
 
+@built_in("window")
 def window(call: syntax.Call, scope: Scope) -> Array:
     """The sum over each step and those before it, `steps` in all."""
     found = _read(call, scope)
@@ -65,6 +68,7 @@ def window(call: syntax.Call, scope: Scope) -> Array:
     return operands.finite(result, scope)
 
 
+@built_in("first", "last")
 def end(call: syntax.Call, scope: Scope) -> Array:
     """`first` and `last`. Of a set, they give a member."""
     bound = operands.bind(call, ("x",), ("along",))
@@ -87,6 +91,7 @@ def end(call: syntax.Call, scope: Scope) -> Array:
     return value.pluck(Array(value.axes[:place] + value.axes[place + 1 :], positions, pick=value.pick))
 
 
+@built_in("position")
 def position(call: syntax.Call, scope: Scope) -> Array:
     """Positions count from 1: of a member in a set, or of every member of a set."""
     bound = operands.bind(call, ("x",), ("within",))

@@ -14,8 +14,8 @@ from hesc.compiler.arrays import Affine, Axes, label, shape_of
 from hesc.compiler.elaboration import accounts, loops, names, operands, parameters
 from hesc.compiler.elaboration.functions import bind_formals, tidied
 from hesc.compiler.elaboration.mistakes import Mistake, quoted, text_of
-from hesc.compiler.elaboration.scopes import TIME_AXIS, UPPER_BLOCK, Scope, Symbol, World
-from hesc.compiler.elaboration.values import Array, Handle, Value
+from hesc.compiler.elaboration.scopes import TIME_AXIS, UPPER_BLOCK, Handle, Scope, Symbol, Value, World
+from hesc.compiler.elaboration.values import Array
 from hesc.compiler.elaboration.variables import declare_variable
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import did_you_mean

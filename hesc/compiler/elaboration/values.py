@@ -7,19 +7,16 @@ frame, so an array is a batch of entries, and `pick` says which entry each itera
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hesc.compiler import ir
 from hesc.compiler.arrays import Affine, Axes, Axis, Floats, Ints, Member, shape_of, size_of
 from hesc.compiler.elaboration.mistakes import Mistake
 from hesc.compiler.elaboration.terms import NO_TERMS, Terms
-from hesc.dsl import syntax
 
 if TYPE_CHECKING:
-    from hesc.compiler.elaboration.scopes import Scope
     from hesc.data.tables import Table
 
 _LIST = "item "
@@ -117,14 +114,6 @@ class Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Handle:
-    """Instances of a device, or members of a level: `places` are iterations of the frame of `scope`."""
-
-    scope: Scope
-    places: Array
-
-
-@dataclass(frozen=True, eq=False)
 class Sets:
     """A set, or the several or none that `time` and `period` stand for."""
 
@@ -146,11 +135,6 @@ class Sheet:
     columns: list[NDArray[Any]]
 
 
-Value: TypeAlias = (
-    Array | Handle | Sets | Moment | Sheet | ir.Uncertainty | ir.Time | syntax.Func | syntax.Device | None
-)
-
-
 def list_axes(shape: tuple[int, ...], first: int = 1) -> Axes:
     """The axes of a list, which belong to no set. A range serves for their members, which may be millions."""
     return tuple(
@@ -170,32 +154,6 @@ def is_unnamed(axis: Axis) -> bool:
 
 def names_of(axes: Axes) -> str:
     return ", ".join(f"a list of {len(axis)}" if is_list(axis) else axis.name for axis in axes)
-
-
-def seen_from(value: Value, iterations: Ints) -> Value:
-    if isinstance(value, Handle):
-        return Handle(value.scope, value.places.seen_from(iterations))
-    if isinstance(value, Moment):
-        return Moment(tuple(each.seen_from(iterations) for each in value.members))
-    return value.seen_from(iterations) if isinstance(value, Array) else value
-
-
-def kind_of(value: Value) -> str:
-    match value:
-        case Array():
-            return "text" if value.is_text else "an array" if value.axes else "a number"
-        case Handle():
-            return "a level" if value.scope.kind == "level" else "an instance of a device"
-        case None:
-            return "`none`"
-    kinds: dict[type, str] = {
-        Sets: "a set",
-        Moment: "a subscript only (for numbers, write `s in period, t in timestep`)",
-        Sheet: "a table",
-        syntax.Func: "a function",
-        syntax.Device: "a device",
-    }
-    return kinds.get(type(value), "a set of distributions")
 
 
 def members_array(members: list[Any] | tuple[Member, ...]) -> NDArray[Any]:

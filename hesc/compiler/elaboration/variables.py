@@ -11,9 +11,9 @@ from hesc.compiler import ir
 from hesc.compiler.arrays import size_of
 from hesc.compiler.elaboration import algebra, loops, operands
 from hesc.compiler.elaboration.mistakes import Mistake, Unready, WrongLevel
-from hesc.compiler.elaboration.scopes import Scope, Symbol
+from hesc.compiler.elaboration.scopes import Scope, Symbol, Value, seen_from
 from hesc.compiler.elaboration.statements import add_constraint
-from hesc.compiler.elaboration.values import Array, Value, seen_from
+from hesc.compiler.elaboration.values import Array
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import Diagnostic
 

@@ -8,7 +8,8 @@ from hesc.backends.methods.benders.cuts import Finding, Oracle
 from hesc.backends.methods.benders.integer import IntegerOracle, Valuation
 from hesc.backends.methods.benders.master import Master
 from hesc.backends.methods.benders.recourse import RecourseOracle
-from hesc.backends.parallel.workers import crew_for, gather
+from hesc.backends.parallel.choice import crew_for
+from hesc.backends.parallel.workers import gather
 from hesc.backends.settings import Clock, Settings
 from hesc.compiler.arrays import Floats
 from hesc.compiler.program import Outcome, relative_gap
