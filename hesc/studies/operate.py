@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,8 +14,15 @@ from hesc.backends.solution import Solution
 from hesc.backends.solvers.guarded import solve_program
 from hesc.backends.solving import Solver
 from hesc.backends.unscaling import Unscaling
-from hesc.compiler.analysis import dependencies, levels_read, mentions, pressure_on, random_columns
-from hesc.compiler.arrays import Affine, Floats
+from hesc.compiler.analysis import (
+    dependencies,
+    level_expressions,
+    levels_read,
+    mentions,
+    pressure_on,
+    random_columns,
+)
+from hesc.compiler.arrays import Affine, Bools, Floats
 from hesc.compiler.builder import pick, summed
 from hesc.compiler.ir import UPPER, Definition, Problem, Risk
 from hesc.compiler.passes.chain import Planner
@@ -30,19 +37,20 @@ from hesc.verify.check.risks import RiskValues, leaves_samples
 
 def operate(problem: Problem, options: Options) -> tuple[Solution | None, list[str]]:
     """The operation of a problem whose design is fixed, if it has one, and what that rests on."""
-    if not is_random(problem):
-        return _solve(_without_design_limits(problem), options)
-    if not _reads_decisions(problem):
+    if is_random(problem) and not _reads_decisions(problem):
         return _run_levels(problem, options)
-    # Of several optimal operations, the best for the upper level counts.
-    for each in (problem, _without_limits(problem)):
+    # Of several optimal operations, the best for the upper level counts: first by its limits, then by cost.
+    assumptions: list[str] = []
+    for each in _ever_fewer_limits(problem):
         solution, assumptions = _solve(each, options)
         if solution is not None:
             return solution, assumptions
+    if not is_random(problem):
+        return None, assumptions
     solution, assumptions = _run_levels(problem, options)
     return solution, [
         *assumptions,
-        "where a sample has several optimal operations, any one of them was taken",
+        "where a lower level has several optimal operations, any one of them was taken",
     ]
 
 
@@ -138,8 +146,24 @@ def levels_of(problem: Problem, risk: Risk) -> list[int]:
 
 
 def _reads_decisions(problem: Problem) -> bool:
+    """Whether it can matter to the upper level which of its optima a lower level takes."""
     chosen = (problem.owner > UPPER) & problem.has_role("decision")
-    return any((dependencies(problem, risk.loss) & chosen).any() for risk in problem.risks)
+    return any((dependencies(problem, each) & chosen).any() for each in level_expressions(problem, UPPER))
+
+
+def _ever_fewer_limits(problem: Problem) -> Iterator[Problem]:
+    """With the limits that any open decision bears on; then with those that the upper level can answer."""
+    undecided = problem.has_role("decision") & (problem.lower < problem.upper)
+    own = undecided & (problem.owner == UPPER)
+    with_values = undecided | (problem.has_role("value") & own.any())
+    first, second = _with_limits_on(problem, with_values), _with_limits_on(problem, own)
+    yield first
+    if _limit_count(second) < _limit_count(first):
+        yield second
+
+
+def _limit_count(problem: Problem) -> int:
+    return sum(each.body.size for each in problem.constraints) + len(problem.conditions)
 
 
 def _without_limits(problem: Problem) -> Problem:
@@ -150,16 +174,24 @@ def _without_limits(problem: Problem) -> Problem:
     )
 
 
-def _without_design_limits(problem: Problem) -> Problem:
-    """Only those upper-level rows stay that a free decision of the upper level can answer."""
-    free = (problem.owner == UPPER) & problem.has_role("decision") & (problem.lower < problem.upper)
-    if not free.any():
-        return _without_limits(problem)
+def _with_limits_on(problem: Problem, columns: Bools) -> Problem:
+    """Only those limits of the upper level stay that depend on some of the columns."""
+    free = columns.copy()
     for definition in problem.definitions:
-        for argument in () if isinstance(definition, Risk) else definition.arguments:
-            free[definition.target] |= mentions(argument, free)
+        for argument in definition.arguments:
+            reached = mentions(argument, free)
+            free[definition.target] |= reached.any() if isinstance(definition, Risk) else reached
     constraints = [
         replace(each, body=pick(mentions(each.body, free), each.body)[0]) if each.level == UPPER else each
         for each in problem.constraints
     ]
-    return replace(problem, constraints=tuple(each for each in constraints if each.body.size))
+    conditions = [
+        each
+        for each in problem.conditions
+        if each.level != UPPER or any(mentions(argument, free).any() for argument in each.arguments)
+    ]
+    return replace(
+        problem,
+        constraints=tuple(each for each in constraints if each.body.size),
+        conditions=tuple(conditions),
+    )
