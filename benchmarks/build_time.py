@@ -25,7 +25,7 @@ ALLOWED_SHED = 1.606
 
 def by_hesc(samples: int) -> highspy.Highs:
     model = hesc.load(REFERENCE / "microgrid.hes", samples_used=samples)
-    return Session(model.single_level().program.program).highs
+    return Session(model.single_level().program.program).backend.highs
 
 
 def series(samples: int) -> list[Any]:

@@ -1,9 +1,9 @@
 """What a caller asks of a solve, and the clock that it runs against."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -57,3 +57,4 @@ class Settings:
     seed: int = 0
     progress: Progress = silent
     swarm: Swarm = field(default_factory=Swarm)
+    solver_options: Mapping[str, Any] = field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""One template in HiGHS, solved for sample after sample by changing only its bounds."""
+"""One template in a solver, solved for sample after sample by changing only its bounds."""
 
 from __future__ import annotations
 
@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import highspy
 import numpy as np
 
 from hesc.backends.methods.rows_as_bounds import RowsAsBounds
+from hesc.backends.solvers.interface import Ending, Hints, Refused
 from hesc.backends.solvers.session import Session
 from hesc.compiler.arrays import Bools, Floats, Ints
 from hesc.compiler.templates import Template, elastic
@@ -18,13 +18,12 @@ from hesc.compiler.templates import Template, elastic
 _TOLERANCE, _NO_VIOLATION = 1e-7, 1e-10
 _PENALTY = 1e3
 _SOLVES_A_TRIAL = 16
-_OPTIMAL, _INFEASIBLE = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible
-_USUAL = {"solver": "simplex", "simplex_strategy": 1, "presolve": "off"}
-_LAST_RESORTS = ({"presolve": "on"}, {"simplex_strategy": 4}, {"solver": "ipm"})
+_USUAL = Hints(algorithm="dual", pricing="devex", presolve="off")
+_LAST_RESORTS = (Hints(presolve="on"), Hints(algorithm="primal"), Hints(algorithm="interior"))
 
 
 class SubproblemFailed(Exception):
-    """HiGHS gave no usable answer for an LP."""
+    """The solver gave no usable answer for an LP."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +107,7 @@ class Subproblem:
 
 
 class _Simplex:
-    """An LP in HiGHS. The value is NaN where it found neither an optimum nor a proof that there is none.
+    """An LP in a solver. The value is NaN where it found neither an optimum nor a proof that there is none.
 
     An optimum counts only if it is zero in the columns beyond the first `width`.
     """
@@ -124,10 +123,10 @@ class _Simplex:
             row_lower=program.row_lower[rows],
             row_upper=program.row_upper[rows],
         )
-        self._session = Session(self._program, simplex_dual_edge_weight_strategy=1, **_USUAL)
-        highs = self._session.highs
-        self._row_limits = _Limits(highs.changeRowsBounds, self._program.row_lower, self._program.row_upper)
-        self._column_limits = _Limits(highs.changeColsBounds, program.lower, program.upper)
+        self._session = Session(self._program, **_USUAL)
+        solver = self._session.backend
+        self._row_limits = _Limits(solver.set_row_bounds, self._program.row_lower, self._program.row_upper)
+        self._column_limits = _Limits(solver.set_bounds, program.lower, program.upper)
         self._loaded: Any = None
         self._starts = _Starts()
 
@@ -141,53 +140,54 @@ class _Simplex:
         values, row_duals = np.zeros(count), np.zeros((count, program.height))
         column_duals = np.zeros((count, program.width))
         decisions = np.full((count, self._width), np.nan) if keep else None
-        highs = self._session.highs
+        solver = self._session.backend
         if not program.width:
             feasible &= ((limits[0] <= _TOLERANCE) & (limits[1] >= -_TOLERANCE)).all(axis=1)
         for n in np.flatnonzero(feasible).tolist() if program.width else ():
             self._row_limits.set(limits[0][n], limits[1][n])
             self._column_limits.set(lower[n], upper[n])
             status = self._run({} if bases is None else bases[n], insist)
-            if status != _OPTIMAL:
-                feasible[n], values[n] = False, 0.0 if status == _INFEASIBLE else np.nan
+            if status != "optimal":
+                feasible[n], values[n] = False, 0.0 if status == "infeasible" else np.nan
                 continue
-            solution, values[n] = highs.getSolution(), highs.getObjectiveValue()
-            if self._width < program.width and max(solution.col_value[self._width :]) > _NO_VIOLATION:
+            values[n] = solver.objective()
+            point = solver.values() if keep or self._width < program.width else None
+            if point is not None and point[self._width :].max(initial=0.0) > _NO_VIOLATION:
                 feasible[n], values[n] = False, np.nan
                 continue
-            row_duals[n], column_duals[n] = solution.row_dual, solution.col_dual
-            if decisions is not None:
-                decisions[n] = solution.col_value[: self._width]
+            row_duals[n], column_duals[n] = solver.duals()
+            if decisions is not None and point is not None:
+                decisions[n] = point[: self._width]
         weights = self._bounds.weights(column_duals, sources)
         weights[:, self._rows], weights[:, -1] = -row_duals, 1.0
         return Replies(feasible, values + shifts[:, -1], weights, decisions)
 
-    def _run(self, bases: dict[_Simplex, Any], insist: bool) -> Any:
-        highs, basis = self._session.highs, bases.get(self)
+    def _run(self, bases: dict[_Simplex, Any], insist: bool) -> Ending:
+        session, basis = self._session, bases.get(self)
         choice = basis is not None and self._loaded is not None and basis is not self._loaded
         own = self._starts.own_next() if choice else basis is not None and self._loaded is None
         if own:
-            highs.setBasis(basis)
-        self._session.run()
+            session.set_basis(basis)
+        status = session.run()
         if choice:
-            self._starts.record(own, highs.getInfoValue("simplex_iteration_count")[1])
-        for options in _LAST_RESORTS if insist else ():
-            if highs.getModelStatus() in (_OPTIMAL, _INFEASIBLE):
+            self._starts.record(own, session.backend.iterations())
+        for hints in _LAST_RESORTS if insist else ():
+            if status in ("optimal", "infeasible"):
                 break
-            highs.clearSolver()
-            self._session.set_options(**options)
-            self._session.run()
-            self._session.set_options(**_USUAL)
-        status, self._loaded = highs.getModelStatus(), None
-        if status == _OPTIMAL:
-            bases[self] = self._loaded = highs.getBasis()
-        elif insist and status != _INFEASIBLE:
+            session.reset()
+            session.tune(**hints)
+            status = session.run()
+            session.tune(**_USUAL)
+        self._loaded = None
+        if status == "optimal":
+            bases[self] = self._loaded = session.basis()
+        elif insist and status != "infeasible":
             raise SubproblemFailed(self._name)
         return status
 
 
 class _Limits:
-    """Tells HiGHS only what has changed, since it holds Python's lock while it takes that in."""
+    """Tells the solver only what has changed, since it holds Python's lock while it takes that in."""
 
     def __init__(self, change: Callable[..., Any], lower: Floats, upper: Floats) -> None:
         self._change, self._lower, self._upper = change, lower, upper
@@ -195,9 +195,10 @@ class _Limits:
     def set(self, lower: Floats, upper: Floats) -> None:
         (changed,) = ((lower != self._lower) | (upper != self._upper)).nonzero()
         if len(changed):
-            status = self._change(len(changed), changed.astype(np.int32), lower[changed], upper[changed])
-            if status == highspy.HighsStatus.kError:
-                raise SubproblemFailed("a limit is too large for HiGHS")
+            try:
+                self._change(changed, lower[changed], upper[changed])
+            except Refused:
+                raise SubproblemFailed("a limit is too large for the solver") from None
             self._lower, self._upper = lower, upper
 
 

@@ -5,11 +5,13 @@ from __future__ import annotations
 import pickle
 from collections.abc import Callable
 from concurrent.futures import CancelledError
+from dataclasses import replace
 from itertools import count
 from typing import Any, TypeVar
 
 from hesc.backends.parallel.workers import Host, LocalHost, OutOfTime
-from hesc.backends.settings import Clock
+from hesc.backends.settings import Clock, Settings
+from hesc.backends.solvers.choice import current_run, using
 from hesc.errors import HescError
 
 T = TypeVar("T")
@@ -55,7 +57,9 @@ class _ClusterHost:
     def start(self, job: Callable[..., T], clock: Clock, *arguments: Any) -> Callable[[], T]:
         if self._worker is None:
             return self._here.start(job, clock, *arguments)
-        future = self._submit(_run, self._kept, job, clock.remaining, arguments)
+        run = current_run() or Settings()
+        solver = Settings(solver=run.solver, solver_options=run.solver_options)
+        future = self._submit(_run, self._kept, job, solver, clock.remaining, arguments)
 
         def wait() -> T:
             reply = self._reply(future, clock)
@@ -109,10 +113,14 @@ class _Kept:
         return _Kept, (self._packed,)
 
 
-def _run(kept: _Kept, job: Callable[..., Any], seconds: float, arguments: tuple[Any, ...]) -> tuple[Any]:
+def _run(
+    kept: _Kept, job: Callable[..., Any], solver: Settings, seconds: float, arguments: tuple[Any, ...]
+) -> tuple[Any]:
     """A job's own failure comes back as a value, so that it is not mistaken for the cluster's."""
     try:
-        return (job(kept.state, Clock(seconds), *arguments),)
+        clock = Clock(seconds)
+        with using(replace(solver, clock=clock)):
+            return (job(kept.state, clock, *arguments),)
     except Exception as failure:
         return (failure,)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, Protocol, TypeVar
@@ -48,7 +49,8 @@ class LocalHost:
 
     def start(self, job: Callable[..., T], clock: Clock, *arguments: Any) -> Callable[[], T]:
         work = partial(job, self.state, clock, *arguments)
-        return work if self.threads == 1 else _threads(self.threads).submit(work).result
+        # The context names the solver of the run.
+        return work if self.threads == 1 else _threads(self.threads).submit(copy_context().run, work).result
 
 
 def gather(started: list[Callable[[], T]]) -> list[T]:

@@ -1,1 +1,1 @@
-"""Solvers of flat programs."""
+"""Solvers of flat programs. Methods use `session.Session`; each back end implements `interface.Backend`."""

@@ -36,7 +36,7 @@ def solve_program(
 
 
 def _solve_confirmed(program: Program, settings: Settings, start: Floats | None, **options: Any) -> Outcome:
-    session = Session(program, random_seed=settings.seed % 2**31, **options)
+    session = Session(program, seed=settings.seed, **options)
     if start is not None and program.integer.any():
         session.set_start(start)
     outcome = session.solve(settings.clock, settings.gap)

@@ -1,198 +1,194 @@
-"""HiGHS, kept alive between solves, and guarded against its known failures."""
+"""One program in the solver of the run, kept alive between solves."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Unpack
 
-import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hesc.backends.interrupts import holding_interrupts
 from hesc.backends.settings import Clock
-from hesc.compiler.arrays import Floats, Ints, Matrix
+from hesc.backends.solvers.choice import backend_of, current_run, is_native
+from hesc.backends.solvers.interface import Backend, Callbacks, Capability, Ending, Hints
+from hesc.compiler.arrays import Bools, Floats, Ints, Matrix
 from hesc.compiler.program import Outcome, Program
-from hesc.errors import HescError
 
-_Model = highspy.HighsModelStatus
-_STOPPED = (
-    _Model.kTimeLimit,
-    _Model.kObjectiveTarget,
-    _Model.kInterrupt,
-    _Model.kSolutionLimit,
-    _Model.kIterationLimit,
-)
-_FEASIBLE = 2
 _LONG_LP_NONZEROS = 100_000
 """From this size on, an LP is worth a callback in each iteration."""
+_TOLERANCE = 1e-7
+_NO_CALLBACKS = Callbacks()
 
 
 class Session:
-    """One program in HiGHS. Each solve starts from the basis of the one before.
+    """Each solve starts from the basis of the one before.
 
-    `options` are HiGHS's own. Statuses are as HiGHS gives them: `solve_program` is the guarded way.
+    Statuses are as the solver gives them: `solve_program` is the guarded way.
     """
 
-    def __init__(self, program: Program, **options: Any) -> None:
-        self.highs = highspy.Highs()
-        self.set_options(output_flag=False, threads=1, mip_abs_gap=1e-9, small_matrix_value=1e-12, **options)
-        self._mixed = bool(program.integer.any())
+    def __init__(self, program: Program, **hints: Unpack[Hints]) -> None:
+        self.backend = _backend(program, hints)
+        self._program, self._hints = program, Hints()
+        self._branches = bool(program.integer.any())
         self._long = program.matrix.nnz >= _LONG_LP_NONZEROS
-        self._offset = program.offset
-        matrix = program.matrix
-        _require(
-            self.highs.passModel(
-                program.width,
-                program.height,
-                matrix.nnz,
-                int(highspy.MatrixFormat.kRowwise),
-                int(highspy.ObjSense.kMinimize),
-                program.offset,
-                program.cost,
-                program.lower,
-                program.upper,
-                program.row_lower,
-                program.row_upper,
-                _indices(matrix.indptr),
-                _indices(matrix.indices),
-                matrix.data.astype(float, copy=False),
-                _indices(program.integer),
-            )
-        )
+        # Without columns there is nothing to solve, and solvers differ in what they make of that.
+        self._limits = None if program.width else np.array([program.row_lower, program.row_upper], float)
+        self.tune(**hints)
 
-    def set_options(self, **options: Any) -> None:
-        for name, value in options.items():
-            self.highs.setOptionValue(name, value)
+    def can(self, capability: Capability) -> bool:
+        return capability in self.backend.capabilities
+
+    def tune(self, **hints: Unpack[Hints]) -> None:
+        if unknown := hints.keys() - Hints.__optional_keys__:
+            raise TypeError(f"not among the hints: {', '.join(sorted(unknown))}")
+        if "seed" in hints:
+            hints["seed"] %= 2**31
+        self._hints.update(hints)
+        self.backend.tune(hints)
 
     def set_bounds(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
-        count = len(columns)
-        _require(
-            self.highs.changeColsBounds(count, _indices(columns), _each(lower, count), _each(upper, count))
-        )
+        self.backend.set_bounds(columns, _each(lower, len(columns)), _each(upper, len(columns)))
 
     def set_row_bounds(self, rows: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
-        count = len(rows)
-        _require(self.highs.changeRowsBounds(count, _indices(rows), _each(lower, count), _each(upper, count)))
+        limits = _each(lower, len(rows)), _each(upper, len(rows))
+        self.backend.set_row_bounds(rows, *limits)
+        if self._limits is not None:
+            self._limits[:, rows] = limits
 
     def set_cost(self, columns: Ints, cost: ArrayLike) -> None:
-        _require(self.highs.changeColsCost(len(columns), _indices(columns), _each(cost, len(columns))))
+        self.backend.set_cost(columns, _each(cost, len(columns)))
 
     def add_rows(self, matrix: Matrix, lower: ArrayLike, upper: ArrayLike) -> None:
-        count = matrix.shape[0]
-        starts, columns = _indices(matrix.indptr[:-1]), _indices(matrix.indices)
-        _require(
-            self.highs.addRows(
-                count, _each(lower, count), _each(upper, count), matrix.nnz, starts, columns, matrix.data
-            )
-        )
+        limits = _each(lower, matrix.shape[0]), _each(upper, matrix.shape[0])
+        self.backend.add_rows(matrix, *limits)
+        if self._limits is not None:
+            self._limits = np.hstack([self._limits, limits])
 
     def delete_rows(self, rows: Ints) -> None:
-        self.highs.deleteRows(len(rows), _indices(rows))
+        self.backend.delete_rows(rows)
+        if self._limits is not None:
+            self._limits = np.delete(self._limits, rows, axis=1)
+
+    def add_sos1(self, groups: Ints) -> None:
+        """In each row of `groups`, at most one of the columns is not zero."""
+        self._branch_on("sos1").add_sos1(groups)
+
+    def add_indicators(self, switches: Ints, on: bool, matrix: Matrix, upper: ArrayLike) -> None:
+        """Row n of `matrix @ v <= upper` holds if the binary column `switches[n]` equals `on`."""
+        self._branch_on("indicators").add_indicators(switches, on, matrix, _each(upper, len(switches)))
+
+    def add_products(self, results: Ints, left: Ints, right: Ints) -> None:
+        """`v[results] == v[left] * v[right]`, solved to global optimality. A square has `left == right`."""
+        self._branch_on("products").add_products(results, left, right)
+
+    def _branch_on(self, capability: Capability) -> Backend:
+        if not self.can(capability):
+            raise NotImplementedError(f"{type(self.backend).__name__} lacks {capability}")
+        self._branches = True
+        return self.backend
 
     def set_start(self, values: Floats) -> None:
         """Offer a point for the next mixed-integer solve to improve on."""
-        self.highs.setSolution(len(values), _indices(np.arange(len(values))), values)
+        if self.can("start"):
+            self.backend.set_start(values)
+
+    def basis(self) -> Any:
+        """The basis of an LP's optimum, for `set_basis` in a session of the same shape and solver."""
+        return self.backend.basis()
+
+    def set_basis(self, basis: Any) -> None:
+        self.backend.set_basis(basis)
+
+    def basic(self) -> tuple[Bools, Bools]:
+        """Which rows and which columns are basic at an LP's optimum."""
+        return self.backend.basic()
 
     def dual_ray(self) -> Floats | None:
         """Row multipliers that prove an LP infeasible, with the signs of row duals."""
-        _, found, ray = self.highs.getDualRay()
-        return np.array(ray) if found else None
+        return self.backend.dual_ray()
 
-    def run(self) -> None:
-        """Run HiGHS as it is set, and leave the results in it."""
-        failed = self.highs.run() == highspy.HighsStatus.kError
-        if failed and self.highs.getModelStatus() == _Model.kNotset:
-            # Another library's solve has fixed HiGHS's number of threads, and only 0 agrees with any.
-            self.set_options(threads=0)
-            self.highs.run()
+    def reset(self) -> None:
+        """Let the next solve start from nothing."""
+        self.backend.reset()
 
-    def solve(self, clock: Clock | None = None, gap: float = 1e-9) -> Outcome:
-        """Solve. Where HiGHS cannot tell infeasible from unbounded, or fails, the status is `no_solution`."""
-        mixed = self._mixed
-        if mixed:
-            self.highs.setOptionValue("mip_rel_gap", gap)
-        status = self._run(clock, mixed)
-        if status not in (
-            _Model.kOptimal,
-            _Model.kInfeasible,
-            _Model.kUnbounded,
-            _Model.kModelEmpty,
-            *_STOPPED,
-        ):
+    def solve(
+        self, clock: Clock | None = None, gap: float = 1e-9, callbacks: Callbacks = _NO_CALLBACKS
+    ) -> Outcome:
+        """Solve. Where the solver fails, or cannot tell infeasible from unbounded, there is `no_solution`."""
+        if self._limits is not None:
+            return self._without_columns(*self._limits)
+        ending = self.run(clock, gap, callbacks)
+        if ending == "failed":
             # A stale basis or presolve is the usual cause.
-            presolve = self.highs.getOptionValue("presolve")[1]
-            self.highs.clearSolver()
-            self.set_options(presolve="off")
-            status = self._run(clock, mixed)
-            self.set_options(presolve=presolve)
-        return self._outcome(status, mixed)
+            self.reset()
+            self.backend.tune({"presolve": "off"})
+            ending = self.run(clock, gap, callbacks)
+            self.backend.tune({"presolve": self._hints.get("presolve", "auto")})
+        return self._outcome(ending)
 
-    def _run(self, clock: Clock | None, mixed: bool) -> Any:
-        # An LP's time limit counts all the runs of one Highs object; a MILP's counts this run alone.
-        spent = 0.0 if mixed else self.highs.getRunTime()
-        self.highs.setOptionValue("time_limit", np.inf if clock is None else spent + clock.remaining)
-        if clock is None or not (mixed or self._long):
-            self.run()
-            return self.highs.getModelStatus()
-
-        # Python handles Ctrl-C only while it runs, and this callback lets it.
-        def poll(event: Any) -> None:
-            event.interrupt(clock.expired or bool(held))
-
-        highs = self.highs
-        hooks = (highs.cbMipInterrupt,) if mixed else (highs.cbSimplexInterrupt, highs.cbIpmInterrupt)
-        # An exception in a callback leaves HiGHS in a state that crashes the process.
+    def run(
+        self, clock: Clock | None = None, gap: float = 1e-9, callbacks: Callbacks = _NO_CALLBACKS
+    ) -> Ending:
+        """One try, which leaves its results in `backend`. It is for loops that read only some of them."""
+        seconds = np.inf if clock is None else clock.remaining
+        if callbacks is _NO_CALLBACKS and (clock is None or not (self._branches or self._long)):
+            return self.backend.run(seconds, gap, None, callbacks)
+        if callbacks.lazy is not None:
+            self._branch_on("lazy_constraints")
+        # Python handles Ctrl-C only while it runs, which callbacks let it. Nothing may be raised in one:
+        # that leaves a solver in a state that crashes the process.
         with holding_interrupts() as held:
-            for hook in hooks:
-                hook.subscribe(poll)
-            self.run()
-            for hook in hooks:
-                hook.unsubscribe(poll)
-        return highs.getModelStatus()
 
-    def _outcome(self, status: Any, mixed: bool) -> Outcome:
-        if status == _Model.kModelEmpty:
-            return self._without_columns()
-        if status == _Model.kInfeasible:
-            return Outcome("infeasible", bound=np.inf)
-        if status == _Model.kUnbounded:
-            return Outcome("unbounded")
-        if status != _Model.kOptimal and status not in _STOPPED:
-            return Outcome("no_solution")
-        solution = self.highs.getSolution()
-        values, objective = np.array(solution.col_value), self.highs.getObjectiveValue()
-        if status == _Model.kOptimal and not mixed:
-            duals = np.array(solution.row_dual), np.array(solution.col_dual)
-            return Outcome("optimal", values, objective, objective, *duals)
-        info = self.highs.getInfo()
-        bound = info.mip_dual_bound if mixed and info.mip_node_count >= 0 else -np.inf
-        if status == _Model.kOptimal:
-            return Outcome("optimal", values, objective, min(bound, objective))
-        if info.primal_solution_status == _FEASIBLE:
-            return Outcome("feasible", values, objective, min(bound, objective))
-        return Outcome("no_solution", bound=bound)
+            def guarded(call: Callable[..., Any] | None) -> Any:
+                def guard(*arguments: Any) -> Any:
+                    try:
+                        return None if held or call is None else call(*arguments)
+                    except BaseException as failure:
+                        held.append(failure)
+                        return None
 
-    def _without_columns(self) -> Outcome:
-        model = self.highs.getLp()
-        if max(model.row_lower_, default=0) > 1e-7 or min(model.row_upper_, default=0) < -1e-7:
+                return call and guard
+
+            def stop() -> bool:
+                return (clock is not None and clock.expired) or bool(held)
+
+            safe = Callbacks(*map(guarded, (callbacks.incumbent, callbacks.progress, callbacks.lazy)))
+            return self.backend.run(seconds, gap, stop, safe)
+
+    def _outcome(self, ending: Ending) -> Outcome:
+        backend = self.backend
+        if ending == "infeasible":
             return Outcome("infeasible", bound=np.inf)
+        if ending in ("unbounded", "failed"):
+            return Outcome("unbounded" if ending == "unbounded" else "no_solution")
+        values, bound = backend.values(), backend.bound() if self._branches else -np.inf
+        if values is None:
+            return Outcome("no_solution", bound=bound)
+        objective = backend.objective()
+        if ending == "optimal" and not self._branches:
+            return Outcome("optimal", values, objective, objective, *backend.duals())
         return Outcome(
-            "optimal", np.zeros(0), self._offset, self._offset, np.zeros(model.num_row_), np.zeros(0)
+            "optimal" if ending == "optimal" else "feasible", values, objective, min(bound, objective)
         )
 
+    def _without_columns(self, lower: Floats, upper: Floats) -> Outcome:
+        if (lower > _TOLERANCE).any() or (upper < -_TOLERANCE).any():
+            return Outcome("infeasible", bound=np.inf)
+        offset = self._program.offset
+        return Outcome("optimal", np.zeros(0), offset, offset, np.zeros(len(lower)), np.zeros(0))
 
-def _indices(array: ArrayLike) -> Any:
-    return np.asarray(array, dtype=np.int32)
+
+def _backend(program: Program, hints: Hints) -> Backend:
+    """HiGHS is always there, so it takes what the solver of the run cannot."""
+    run = current_run()
+    if run is not None and is_native(run.solver):
+        backend = backend_of(run.solver.lower())
+        if hints.get("algorithm") != "interior" or "interior_point" in backend.capabilities:
+            return backend(program, run.solver_options)
+    return backend_of("highs")(program, {})
 
 
 def _each(values: ArrayLike, count: int) -> Floats:
     array = np.asarray(values, dtype=float)
     return array if array.ndim else np.full(count, array)
-
-
-def _require(status: Any) -> None:
-    if status == highspy.HighsStatus.kError:
-        raise HescError(
-            "error: HiGHS refused the model; it takes coefficients below 1e15 and limits below 1e20\n"
-            "  help: choose units that bring the model's figures closer to 1"
-        )

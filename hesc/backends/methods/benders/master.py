@@ -14,6 +14,7 @@ from hesc.backends.methods.benders.pool import Pool
 from hesc.backends.methods.benders.transports import Moves
 from hesc.backends.settings import Clock, Settings
 from hesc.backends.solvers.guarded import solve_program
+from hesc.backends.solvers.interface import Hints
 from hesc.backends.solvers.session import Session
 from hesc.compiler.arrays import Affine, Bools, Floats, Ints, selection
 from hesc.compiler.builder import joined
@@ -25,9 +26,7 @@ _VIOLATED, _BINDING = -1e-10, 1e-7
 _MOST_CUTS_FOR_SIMPLEX = 1500
 _FEW_INTEGERS = 200
 # On a few integers under dense cuts, HiGHS's heuristics and restarts take most of the time.
-_PLAIN_SEARCH = {"mip_allow_restart": False} | {
-    f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
-}
+_PLAIN_SEARCH = Hints(restarts=False, heuristics=False)
 
 
 class Master:
@@ -94,9 +93,9 @@ class Master:
         while True:
             outcome = self._solve_active(clock)
             if outcome.status == "infeasible":
-                self._session.set_options(presolve="off")
+                self._session.tune(presolve="off")
                 outcome = self._session.solve(clock)
-                self._session.set_options(presolve="choose")
+                self._session.tune(presolve="auto")
             if outcome.status == "infeasible":
                 self.pool.chosen[self.pool.active] = True
             if outcome.status == "unbounded" and self._activate(np.ones(len(self.pool), bool)):
@@ -119,7 +118,9 @@ class Master:
             program = replace(
                 program.with_rows(cost, np.array([-np.inf]), limit), cost=np.zeros(program.width)
             )
-            values = Session(program, solver="ipm", run_crossover="off", presolve="off").solve(clock).values
+            values = (
+                Session(program, algorithm="interior", crossover=False, presolve="off").solve(clock).values
+            )
             if values is None:
                 return None
             if not (self._activate(self.pool.slacks(values) < -_BINDING) or self._add_moves(values)):
@@ -140,7 +141,7 @@ class Master:
     def solve_whole(self, clock: Clock, gap: float) -> Outcome:
         """Solve with integers, and with the chosen cuts alone."""
         program = self._with_cuts(np.flatnonzero(self.pool.chosen))
-        options = _PLAIN_SEARCH if self.integer.sum() <= _FEW_INTEGERS else {}
+        options = _PLAIN_SEARCH if self.integer.sum() <= _FEW_INTEGERS else Hints()
         outcome = solve_program(program, replace(self._settings, gap=gap, clock=clock), None, **options)
         if outcome.values is None:
             return outcome
@@ -161,7 +162,7 @@ class Master:
                 clock = Clock(max(self._settings.clock.remaining, 1.0))
                 outcome = solve_program(program, Settings(gap=gap, clock=clock))
             else:
-                outcome = Session(program.relaxed(), primal_feasibility_tolerance=3e-7).solve()
+                outcome = Session(program.relaxed(), primal_tolerance=3e-7).solve()
             if outcome.values is None or not self._add_moves(outcome.values):
                 return outcome
 
@@ -169,15 +170,15 @@ class Master:
         """The simplex method pivots once for each new cut, and each pivot touches every sample."""
         many = len(self.pool.active) > 4 * _MOST_CUTS_FOR_SIMPLEX
         if self._unsolved > (0 if many else _MOST_CUTS_FOR_SIMPLEX):
-            self._session.highs.clearSolver()
-            self._session.set_options(solver="ipm")
+            self._session.reset()
+            self._session.tune(algorithm="interior")
         outcome, self._unsolved = self._session.solve(clock), 0
-        self._session.set_options(solver="simplex")
+        self._session.tune(algorithm="dual")
         return outcome
 
     def _load(self) -> None:
         program = self._with_cuts(self.pool.active).relaxed()
-        self._session = Session(program, random_seed=self._settings.seed % 2**31)
+        self._session = Session(program, seed=self._settings.seed)
         self._unsolved = 0
 
     def _with_cuts(self, cuts: Ints) -> Program:

@@ -31,7 +31,6 @@ _HALVINGS = 12
 """For each size. Many facets may meet in one point, and no halving parts them."""
 _PADDING = 1e-4
 """Well clear of the solver's tolerance: limits that differ by about that much have misled its presolve."""
-_PRIMAL_SIMPLEX = 4
 
 
 @dataclass
@@ -74,7 +73,7 @@ class Envelopes:
         """The least box around the sizes at which the LP is no worse than the best point, and a budget."""
         limit = up_to(program, self._search.objective).row_upper[-1]
         session.set_row_bounds(np.array([program.height]), -np.inf, limit)
-        session.set_options(simplex_strategy=_PRIMAL_SIMPLEX)
+        session.tune(algorithm="primal")
 
         def least(normal: Floats) -> float:
             cost = normal @ self._sizes.matrix

@@ -1,7 +1,6 @@
 """The relaxation for a design and a bound, the followers' values there, and the restricted problem."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from hesc.backends.methods.bilevel.search import Search
 from hesc.backends.methods.bilevel.subproblems import with_integers_of
 from hesc.backends.settings import Clock
 from hesc.backends.solvers.guarded import solve_program
+from hesc.backends.solvers.interface import Callbacks
 from hesc.backends.solvers.session import Session
 from hesc.compiler.arrays import Floats
 from hesc.compiler.passes.rewrite import Step
@@ -57,19 +57,14 @@ class _Watch:
         self._search, self._clock = search, _Within(whole=search.settings.clock)
         self._reserve = search.settings.clock.remaining / 2
         self._waiting: Floats | None = None
-        self._failure: BaseException | None = None
 
     def solve(self) -> Outcome:
         settings = self._search.settings
-        session = Session(self._search.form.relaxation, random_seed=settings.seed % 2**31)
+        session = Session(self._search.form.relaxation, seed=settings.seed)
         self._waiting = self._start()
         if self._waiting is not None:
             session.set_start(self._waiting)
-        session.highs.cbMipImprovingSolution.subscribe(self._keep)
-        session.highs.cbMipInterrupt.subscribe(self._poll)
-        outcome = session.solve(self._clock, settings.gap / 10)
-        if self._failure is not None and not isinstance(self._failure, OutOfTime):
-            raise self._failure
+        outcome = session.solve(self._clock, settings.gap / 10, Callbacks(self._keep, self._poll))
         return replace(outcome, values=self._polished(outcome.values))
 
     def _start(self) -> Floats | None:
@@ -94,14 +89,13 @@ class _Watch:
         """A MILP's point may miss a row by more than the LPs that fix its design would allow."""
         return None if point is None else with_integers_of(self._search.form.relaxation, point).values
 
-    def _keep(self, event: Any) -> None:
-        self._waiting = np.array(event.data_out.mip_solution)
+    def _keep(self, point: Floats) -> None:
+        self._waiting = point
 
-    def _poll(self, event: Any) -> None:
+    def _poll(self, objective: float, bound: float) -> None:
         try:
-            self._review(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
-        except BaseException as failure:  # It must not unwind through the solver.
-            self._failure = failure
+            self._review(objective, bound)
+        except OutOfTime:
             self._clock.stop()
 
     def _review(self, objective: float, bound: float) -> None:

@@ -78,9 +78,8 @@ def _follow_basis(part: Part, program: Program, reply: Reply) -> tuple[Floats, F
     values[moving] = outcome.values
     if program.cost @ values > reply.cost + tolerance(reply.cost):
         return None
-    basis = session.highs.getBasis()
-    basic = np.array([status.name == "kBasic" for status in basis.col_status], bool)
-    tight = np.array([status.name != "kBasic" for status in basis.row_status], bool)
+    loose, basic = session.basic()
+    tight = ~loose
     if basic.any() and moves.size:
         factor = splu(sparse.csc_array(matrix[tight][:, basic]))
         moves[np.flatnonzero(moving)[basic]] = factor.solve(-part.link[tight].toarray())

@@ -95,7 +95,7 @@ class Region:
             np.append(closure.upper, 1.0),
             np.append(closure.integer, False),
         )
-        outcome = Session(program, presolve="off", **STRICT).solve(clock, gap=0.5)
+        outcome = Session(program, **STRICT).solve(clock, gap=0.5)
         point = None if outcome.values is None else outcome.values[: self.relaxation.width]
         return -outcome.bound * MARGIN, point
 

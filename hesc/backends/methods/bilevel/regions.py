@@ -101,7 +101,7 @@ class _Regions:
             return cutoff, []
         if point is not None and (children := self._branch(region, point)):
             return bound, children
-        inner = Session(region.program(_ON_FACET), presolve="off", **STRICT)
+        inner = Session(region.program(_ON_FACET), **STRICT)
         return max(bound, inner.solve(self.clock).bound), []
 
     def _expand_unbounded(self, region: Region) -> tuple[float, list[Region]]:

@@ -7,6 +7,7 @@ import numpy as np
 from hesc.backends.methods.bilevel.knapsack import Knapsack
 from hesc.backends.methods.bilevel.subproblems import solve_closely
 from hesc.backends.settings import Settings
+from hesc.backends.solvers.interface import Hints
 from hesc.backends.solvers.session import Session
 from hesc.compiler.arrays import Floats
 from hesc.compiler.passes.bilevel.value_function import Part
@@ -14,14 +15,7 @@ from hesc.compiler.program import Program
 
 FOLLOWER_GAP = 1e-7
 """Whatever gap the leader accepts, a point is bilevel feasible only if its followers are optimal."""
-_LIGHT = {
-    "presolve": "off",
-    "mip_detect_symmetry": False,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-}
+_LIGHT = Hints(presolve="off", symmetry=False, heuristics=False)
 """Set-up and heuristics take most of the time of a small MILP."""
 
 

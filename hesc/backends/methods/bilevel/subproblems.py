@@ -5,11 +5,12 @@ from scipy import sparse
 
 from hesc.backends.settings import Settings
 from hesc.backends.solvers.guarded import solve_program
+from hesc.backends.solvers.interface import Hints
 from hesc.backends.solvers.session import Session
 from hesc.compiler.arrays import Floats
 from hesc.compiler.program import Outcome, Program, relative_gap
 
-STRICT = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
+STRICT = Hints(integer_tolerance=1e-9, primal_tolerance=1e-9, presolve="off")
 
 
 def solve_closely(program: Program, settings: Settings, start: Floats | None = None) -> Outcome:
@@ -17,7 +18,7 @@ def solve_closely(program: Program, settings: Settings, start: Floats | None = N
     first = solve_program(program, settings, start)
     if first.status not in ("feasible", "no_solution") or settings.clock.expired or not program.integer.any():
         return first
-    second = Session(program, presolve="off", **STRICT).solve(settings.clock, settings.gap)
+    second = Session(program, **STRICT).solve(settings.clock, settings.gap)
     if second.status == "infeasible" and first.values is None:
         return second
     if second.values is None:

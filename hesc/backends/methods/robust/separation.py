@@ -115,9 +115,8 @@ class _Dual:
         )
         tolerance = _TOLERANCE * (1 + abs(peak))
         session = Session(
-            model.build().program, mip_feasibility_tolerance=1e-8, objective_target=-100 * tolerance
+            model.build().program, integer_tolerance=1e-8, target=-100 * tolerance, absolute_gap=tolerance / 2
         )
-        session.set_options(mip_abs_gap=tolerance / 2)
         outcome = session.solve(clock, gap=0.1)
         if outcome.values is None:
             return False, None

@@ -1,8 +1,7 @@
-"""An LP that stays in HiGHS, and is solved again and again for other values of its last columns."""
+"""An LP that stays in the solver, and is solved again and again for other values of its last columns."""
 
 from __future__ import annotations
 
-import highspy
 import numpy as np
 
 from hesc.backends.solvers.session import Session
@@ -20,10 +19,10 @@ class LiveProgram:
         self._session = Session(
             program.relaxed(),
             presolve="off",
-            primal_feasibility_tolerance=TOLERANCE,
-            dual_feasibility_tolerance=TOLERANCE,
+            primal_tolerance=TOLERANCE,
+            dual_tolerance=TOLERANCE,
         )
-        self._highs = self._session.highs
+        self._solver = self._session.backend
 
     def add_rows(self, matrix: Matrix, upper: Floats) -> None:
         lower = np.full(len(upper), -np.inf)
@@ -32,15 +31,14 @@ class LiveProgram:
 
     def solve(self, inputs: Floats) -> bool:
         """Whether there is an optimum."""
-        self._highs.changeColsBounds(len(inputs), self._inputs, inputs, inputs)
-        self._session.run()
-        return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+        self._solver.set_bounds(self._inputs, inputs, inputs)
+        return self._session.run() == "optimal"
 
     def optimum(self) -> tuple[Floats, float, Floats]:
         """The last solve's point and objective, and the objective's slope in each input."""
-        solution = self._highs.getSolution()
-        slopes = np.array(solution.col_dual)[self._inputs]
-        return np.array(solution.col_value), self._highs.getObjectiveValue(), slopes
+        values = self._solver.values()
+        assert values is not None
+        return values, self._solver.objective(), self._solver.duals()[1][self._inputs]
 
     def refutation(self, inputs: Floats) -> Floats | None:
         """After an infeasible solve: a cut, `cut @ (x, 1) <= 0` for feasible x, that `inputs` break."""

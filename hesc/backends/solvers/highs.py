@@ -1,0 +1,216 @@
+"""HiGHS, the default back end."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import highspy
+import numpy as np
+
+from hesc.backends.solvers.interface import Backend, Callbacks, Ending, Hints, Refused
+from hesc.compiler.arrays import Bools, Floats, Ints, Matrix
+from hesc.compiler.program import Program
+
+_Model = highspy.HighsModelStatus
+_ENDINGS: dict[Any, Ending] = {
+    _Model.kOptimal: "optimal",
+    _Model.kInfeasible: "infeasible",
+    _Model.kUnbounded: "unbounded",
+    _Model.kTimeLimit: "stopped",
+    _Model.kObjectiveTarget: "stopped",
+    _Model.kInterrupt: "stopped",
+    _Model.kSolutionLimit: "stopped",
+    _Model.kIterationLimit: "stopped",
+}
+_ERROR = highspy.HighsStatus.kError
+_FEASIBLE = 2
+_DEFAULTS = {"output_flag": False, "threads": 1, "mip_abs_gap": 1e-9, "small_matrix_value": 1e-12}
+_NAMES = {
+    "primal_tolerance": "primal_feasibility_tolerance",
+    "dual_tolerance": "dual_feasibility_tolerance",
+    "integer_tolerance": "mip_feasibility_tolerance",
+    "absolute_gap": "mip_abs_gap",
+    "target": "objective_target",
+    "restarts": "mip_allow_restart",
+    "symmetry": "mip_detect_symmetry",
+    "seed": "random_seed",
+}
+_ALGORITHMS = {
+    "auto": ("choose", 1),
+    "dual": ("simplex", 1),
+    "primal": ("simplex", 4),
+    "interior": ("ipm", 1),
+}
+_HEURISTICS = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+
+
+class Highs(Backend):
+    capabilities = frozenset({"bases", "rays", "interior_point", "start"})
+
+    def __init__(self, program: Program, options: Mapping[str, Any]) -> None:
+        self.highs = highspy.Highs()
+        self._options, self._mixed = options, bool(program.integer.any())
+        self._limited = self._optimal = False
+        self._solution: Any = None
+        for name, value in (_DEFAULTS | dict(options)).items():
+            self.highs.setOptionValue(name, value)
+        matrix = program.matrix
+        _require(
+            self.highs.passModel(
+                program.width,
+                program.height,
+                matrix.nnz,
+                int(highspy.MatrixFormat.kRowwise),
+                int(highspy.ObjSense.kMinimize),
+                program.offset,
+                program.cost,
+                program.lower,
+                program.upper,
+                program.row_lower,
+                program.row_upper,
+                _indices(matrix.indptr),
+                _indices(matrix.indices),
+                matrix.data.astype(float, copy=False),
+                _indices(program.integer),
+            )
+        )
+
+    def tune(self, hints: Hints) -> None:
+        for hint, value in hints.items():
+            for name, setting in _translated(hint, value).items():
+                self._set(name, setting)
+
+    def _set(self, name: str, value: Any) -> None:
+        if name not in self._options:
+            self.highs.setOptionValue(name, value)
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        _require(self.highs.changeColsBounds(len(columns), _indices(columns), lower, upper))
+
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        _require(self.highs.changeRowsBounds(len(rows), _indices(rows), lower, upper))
+
+    def set_cost(self, columns: Ints, cost: Floats) -> None:
+        _require(self.highs.changeColsCost(len(columns), _indices(columns), cost))
+
+    def add_rows(self, matrix: Matrix, lower: Floats, upper: Floats) -> None:
+        starts, columns = _indices(matrix.indptr[:-1]), _indices(matrix.indices)
+        _require(self.highs.addRows(len(lower), lower, upper, matrix.nnz, starts, columns, matrix.data))
+
+    def delete_rows(self, rows: Ints) -> None:
+        self.highs.deleteRows(len(rows), _indices(rows))
+
+    def reset(self) -> None:
+        self.highs.clearSolver()
+
+    def run(
+        self, seconds: float, gap: float, stop: Callable[[], bool] | None, callbacks: Callbacks
+    ) -> Ending:
+        highs = self.highs
+        if self._mixed:
+            self._set("mip_rel_gap", gap)
+        if self._limited or seconds < np.inf:
+            # An LP's time limit counts all the runs of one Highs object; a MILP's counts this run alone.
+            highs.setOptionValue("time_limit", seconds + (0.0 if self._mixed else highs.getRunTime()))
+            self._limited = seconds < np.inf
+        hooks = [] if stop is None else self._hooks(stop, callbacks)
+        for hook, listener in hooks:
+            hook.subscribe(listener)
+        if highs.run() == _ERROR and highs.getModelStatus() == _Model.kNotset:
+            # Another library's solve has fixed HiGHS's number of threads, and only 0 agrees with any.
+            highs.setOptionValue("threads", 0)
+            highs.run()
+        for hook, listener in hooks:
+            hook.unsubscribe(listener)
+        ending = _ENDINGS.get(highs.getModelStatus(), "failed")
+        self._optimal, self._solution = ending == "optimal", None
+        return ending
+
+    def _hooks(self, stop: Callable[[], bool], callbacks: Callbacks) -> list[tuple[Any, Any]]:
+        highs, incumbent, progress = self.highs, callbacks.incumbent, callbacks.progress
+
+        def poll(event: Any) -> None:
+            if progress is not None and self._mixed:
+                progress(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
+            event.interrupt(stop())
+
+        if not self._mixed:
+            return [(highs.cbSimplexInterrupt, poll), (highs.cbIpmInterrupt, poll)]
+        hooks: list[tuple[Any, Any]] = [(highs.cbMipInterrupt, poll)]
+        if incumbent is not None:
+            hooks.append(
+                (highs.cbMipImprovingSolution, lambda event: incumbent(np.array(event.data_out.mip_solution)))
+            )
+        return hooks
+
+    def _solved(self) -> Any:
+        if self._solution is None:
+            self._solution = self.highs.getSolution()
+        return self._solution
+
+    def values(self) -> Floats | None:
+        if self._optimal or self.highs.getInfo().primal_solution_status == _FEASIBLE:
+            return np.array(self._solved().col_value)
+        return None
+
+    def objective(self) -> float:
+        return float(self.highs.getObjectiveValue())
+
+    def bound(self) -> float:
+        info = self.highs.getInfo()
+        return float(info.mip_dual_bound) if info.mip_node_count >= 0 else -np.inf
+
+    def duals(self) -> tuple[Floats, Floats]:
+        solution = self._solved()
+        return np.array(solution.row_dual), np.array(solution.col_dual)
+
+    def iterations(self) -> int:
+        return int(self.highs.getInfoValue("simplex_iteration_count")[1])
+
+    def basis(self) -> Any:
+        return self.highs.getBasis()
+
+    def set_basis(self, basis: Any) -> None:
+        self.highs.setBasis(basis)
+
+    def basic(self) -> tuple[Bools, Bools]:
+        basis, basic = self.highs.getBasis(), highspy.HighsBasisStatus.kBasic
+        return (
+            np.array([status == basic for status in basis.row_status], bool),
+            np.array([status == basic for status in basis.col_status], bool),
+        )
+
+    def dual_ray(self) -> Floats | None:
+        _, found, ray = self.highs.getDualRay()
+        return np.array(ray) if found else None
+
+    def set_start(self, values: Floats) -> None:
+        self.highs.setSolution(len(values), _indices(np.arange(len(values))), values)
+
+
+def _translated(hint: str, value: Any) -> dict[str, Any]:
+    match hint:
+        case "presolve":
+            return {"presolve": "choose" if value == "auto" else value}
+        case "algorithm":
+            return dict(zip(("solver", "simplex_strategy"), _ALGORITHMS[value], strict=True))
+        case "crossover":
+            return {"run_crossover": "on" if value else "off"}
+        case "pricing":
+            return {"simplex_dual_edge_weight_strategy": 1 if value == "devex" else -1}
+        case "heuristics":
+            return {f"mip_heuristic_run_{name}": value for name in _HEURISTICS}
+    return {_NAMES[hint]: value}
+
+
+def _indices(array: Ints | Bools) -> Any:
+    return np.asarray(array, dtype=np.int32)
+
+
+def _require(status: Any) -> None:
+    if status == _ERROR:
+        raise Refused(
+            "error: HiGHS refused the model; it takes coefficients below 1e15 and limits below 1e20\n"
+            "  help: choose units that bring the model's figures closer to 1"
+        )
