@@ -91,11 +91,12 @@ def _with_exposed_operations(staged: Staged) -> Program:
 
 def _master_columns(program: Program, recourses: list[Recourse | None]) -> Bools | None:
     """The linking columns, and the odds and ends that hang on them alone. None if there are no blocks."""
-    given = np.zeros(program.width, bool)
+    given, estimates = np.zeros((2, program.width), bool)
     for recourse in filter(None, recourses):
         if len(recourse.points) > 1:
             return None  # The master's blocks are then the rows of a risk measure, which belong in it.
-        given[recourse.design] = given[[] if recourse.values is None else recourse.values] = True
+        given[recourse.design] = estimates[[] if recourse.values is None else recourse.values] = True
+    given |= estimates
     ranged = np.isfinite(program.row_upper - program.row_lower) & (program.row_lower != program.row_upper)
     linking = None if ranged.any() else linking_columns(program.matrix, given)
     if linking is None:
@@ -105,8 +106,10 @@ def _master_columns(program: Program, recourses: list[Recourse | None]) -> Bools
     small = blocks.sizes <= _SMALL * blocks.sizes.max()
     if blocks.sizes[small].sum() > _SMALL * blocks.sizes.sum():
         small &= np.bincount(blocks.columns, program.integer[rest], len(small)) > 0
+    # A subproblem's value is known only once it is solved, so no other subproblem may read it.
+    small[blocks.rows[abs(program.matrix) @ estimates > 0]] = True
     linking[rest[small[blocks.columns]]] = True
-    return linking
+    return None if linking.all() else linking
 
 
 def _carve(program: Program, kept: Bools, maximize: bool) -> tuple[NamedProgram, Recourse]:
