@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from hesc.compiler.elaboration import elaborate_file, elaborate_text
 from hesc.compiler.ir import Problem
 from hesc.errors import HescError
+from hesc.outputs import noting_inputs
 
 if TYPE_CHECKING:
     from hesc.backends.rl.environment import Environment, Scales
@@ -26,7 +27,8 @@ class Model:
     def __init__(self, source: Path | str, params: Mapping[str, Any]) -> None:
         started = time.monotonic()
         self.source, self.params = source, dict(params)
-        self.problem = _elaborator(source)(self.params)
+        with noting_inputs() as self.inputs:
+            self.problem = _elaborator(source)(self.params)
         self._seconds = time.monotonic() - started
 
     def with_params(self, **params: Any) -> Model:

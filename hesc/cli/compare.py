@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from hesc.cli.flags import Call, with_solve_flags
-from hesc.cli.study_output import Holdout, Test, show, tell, written
+from hesc.cli.study_output import Holdout, Test, require_room, show, tell, written
 
 
 @with_solve_flags
@@ -29,6 +29,7 @@ def compare(
 
     model, files = call.model(), baseline or []
     stems = [file.stem for file in files]
+    require_room(call, "compare", tested=bool(test) or holdout is not None)
     found = comparison.compare(
         model,
         test=written(test),

@@ -1,19 +1,26 @@
 """`hesc compile`."""
 
+import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hesc.cli.flags import Assignments, Aux, ModelPath, WorstCase, load_model
+from hesc.cli.flags import Assignments, Aux, ModelPath, Overwrite, WorstCase, load_model
 from hesc.cli.printing import print_source
 from hesc.errors import HescError
+from hesc.outputs import Output, head
 
 if TYPE_CHECKING:
     from hesc.model import Model
 
 _TARGETS = ("milp", "latex", "ir", "rl", "bilevel-mps")
+_OPENINGS = re.compile(
+    r'"""A model compiled by hesc|"""A hesc model as a Gymnasium|% Written by hesc'
+    r"|[\d,]+ columns? \([\d,]+ integer\)|(\* .*\n)*NAME .*\nROWS\n N  objective\n"
+    r"|(\\ .*\n)*M..imize\n objective:"
+)
 
 
 def compile_model(
@@ -35,9 +42,10 @@ def compile_model(
     big_m: Annotated[
         float | None, typer.Option(help="Assume this for each KKT bound that has no proof.")
     ] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Write the model out: as one MILP, as equations, as IR, or as an RL environment."""
-    from hesc.files import require_writable, write_text
+    from hesc.files import require_writable
     from hesc.options import WORST_CASES, require_one_of
 
     require_one_of("target", target, _TARGETS)
@@ -47,26 +55,41 @@ def compile_model(
     if output is not None:
         require_writable(output)
     loaded = load_model(model, assignments, aux)
-    if target == "bilevel-mps":
-        files = _bilevel_files(loaded, worst_case, output or Path(f"{model.stem}.mps"))
-    else:
-        text = (
-            _milp(loaded, worst_case, big_m, output)
-            if target == "milp"
-            else _text(loaded, model, target, after)
-        )
-        if output is None:
-            print_source(text)
-            return
-        files = {output: text}
-    for path in files:
-        if path.exists() and any(path.samefile(given) for given in (model, aux) if given is not None):
-            raise HescError(
-                f"{path}: error: this would overwrite the model\n  help: choose another name with -o"
-            )
-    for path, text in files.items():
-        write_text(path, text)
+    if output is None and target != "bilevel-mps":
+        print_source(_texts(loaded, model, target, after, worst_case, big_m, None)[0])
+        return
+    output = output or Path(f"{model.stem}.mps")
+    paths = [output.with_suffix(each) for each in (".mps", ".aux")] if target == "bilevel-mps" else [output]
+    names, place = (
+        [path.name for path in paths],
+        Output(output.parent, "compile", loaded.inputs, overwrite, _is_emitted),
+    )
+    place.require_free(names)
+    place.write(
+        dict(zip(names, _texts(loaded, model, target, after, worst_case, big_m, output), strict=True))
+    )
+    for path in paths:
         print(f"wrote {path}", file=sys.stderr)
+
+
+def _is_emitted(path: Path) -> bool:
+    return bool(_OPENINGS.match(head(path.with_suffix(".mps") if path.suffix == ".aux" else path)))
+
+
+def _texts(
+    model: "Model",
+    path: Path,
+    target: str,
+    after: str | None,
+    worst_case: str,
+    big_m: float | None,
+    output: Path | None,
+) -> tuple[str, ...]:
+    if target == "bilevel-mps":
+        return _bilevel_texts(model, worst_case, (output or path).stem)
+    return (
+        _milp(model, worst_case, big_m, output) if target == "milp" else _text(model, path, target, after),
+    )
 
 
 def _milp(model: "Model", worst_case: str, big_m: float | None, output: Path | None) -> str:
@@ -84,7 +107,7 @@ def _milp(model: "Model", worst_case: str, big_m: float | None, output: Path | N
     return writers[suffix](single.program, single.remarks)
 
 
-def _bilevel_files(model: "Model", worst_case: str, output: Path) -> dict[Path, str]:
+def _bilevel_texts(model: "Model", worst_case: str, name: str) -> tuple[str, str]:
     from hesc.backends.emitters.bilevel_mps import bilevel_texts
     from hesc.backends.single_level import flatten
 
@@ -93,8 +116,7 @@ def _bilevel_files(model: "Model", worst_case: str, output: Path) -> dict[Path, 
     flat = flatten(model.problem, worst_case, keep_levels=True)
     for caveat in flat.caveats:
         print(f"warning: {caveat}", file=sys.stderr)
-    mps, aux = bilevel_texts(flat.bilevel, output.stem)
-    return {output.with_suffix(".mps"): mps, output.with_suffix(".aux"): aux}
+    return bilevel_texts(flat.bilevel, name)
 
 
 def _text(model: "Model", path: Path, target: str, after: str | None) -> str:

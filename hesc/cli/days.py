@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from hesc.cli.flags import Overwrite
 from hesc.errors import HescError
 from hesc.files import require_writable
 
@@ -42,20 +44,19 @@ def days(
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="The seed of the clustering.")] = 0,
     as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Make weighted typical days from a year of series."""
     from hesc.data.days import read_year, typical_days
-    from hesc.data.days.typical import weights_path
+    from hesc.data.days.typical import output_of, weights_path
 
     require_writable(output)
     first_day = start.date() if start else None
     year = read_year(files, column or (), step=step, start=first_day, rows=_range(rows), sheet=sheet)
     written = {"series": output, "weights": weights_path(output)}
-    for path in written.values():
-        if path.exists() and any(path.samefile(file) for file in files):
-            raise HescError(f"{path}: error: this would overwrite the input; choose another name with -o")
+    replace(output_of(output, overwrite), inputs=files).require_free(path.name for path in written.values())
     typical = typical_days(year, count, by=by, extremes=extreme or (), seed=seed)
-    typical.save(output)
+    typical.save(output, overwrite=overwrite)
     report = typical.report() | {
         "files": {kind: str(path) for kind, path in written.items()},
         "model": _model_lines(typical, *written.values()),

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from hesc.cli.flags import Call, with_solve_flags
-from hesc.cli.study_output import show
+from hesc.cli.study_output import require_room, show
 from hesc.errors import HescError
 
 
@@ -29,6 +29,7 @@ def evaluate(
     from hesc.studies.views.evaluation import evaluation_view
 
     model, typed = call.model(), dict(map(_typed, fix or ()))
+    require_room(call, "evaluate")
     found = evaluation.evaluate(model, design, fix=typed, confidence=confidence, **asdict(call.options))
     show(call, "evaluate", found, evaluation_view(model.problem, found), found.operable)
 

@@ -11,6 +11,7 @@ import typer
 
 from hesc.errors import HescError
 from hesc.files import require_writable
+from hesc.outputs import noting_inputs
 
 if TYPE_CHECKING:
     from hesc.model import Model
@@ -22,6 +23,7 @@ Assignments = Annotated[
 ]
 Aux = Annotated[Path | None, typer.Option(metavar="FILE", help="The lower level of an .mps instance.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that are not hesc's own.")]
 Method = Annotated[
     str, typer.Option(help="auto, extensive, benders, kkt, value-function, heuristic or search.")
 ]
@@ -58,6 +60,7 @@ class Call:
     as_json: bool
     out: Path | None
     options: "Options"
+    overwrite: bool = False
 
     def model(self) -> "Model":
         return load_model(self.path, self.assignments, self.aux)
@@ -71,6 +74,7 @@ def _call(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also write JSON, CSVs and a report here.")
     ] = None,
+    overwrite: Overwrite = False,
     gap: Annotated[float, typer.Option(help="The relative gap at which to stop.")] = 1e-4,
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Stop then, with the best design so far.")
@@ -91,7 +95,7 @@ def _call(
         require_writable(out, folder=True)
     swarm = optimiser, population, generations
     options = Options(gap, time_limit, method, worst_case, solver, workers, cluster, seed, *swarm)
-    return Call(model, assignments or (), aux, as_json, out, options)
+    return Call(model, assignments or (), aux, as_json, out, options, overwrite)
 
 
 def with_solve_flags(command: Callable[..., None]) -> Callable[..., None]:
@@ -104,7 +108,8 @@ def with_solve_flags(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command, assigned=("__module__", "__name__", "__doc__"))
     def run(**given: Any) -> None:
         call = _call(**{name: given.pop(name) for name in shared})
-        command(call=call, **given)
+        with noting_inputs():
+            command(call=call, **given)
 
     run.__dict__["__signature__"] = inspect.Signature(parameters)
     del run.__dict__["__wrapped__"]

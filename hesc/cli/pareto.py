@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from hesc.cli.flags import Call, with_solve_flags
-from hesc.cli.study_output import show, tell
+from hesc.cli.study_output import require_room, show, tell
 
 
 @with_solve_flags
@@ -23,5 +23,6 @@ def pareto(
     from hesc.studies.views.front import front_view
 
     model = call.model()
+    require_room(call, "pareto")
     found = front.pareto(model, against, between, points=points, progress=tell, **asdict(call.options))
     show(call, "pareto", found, front_view(model.problem, found), bool(found.points), found.complete)

@@ -15,15 +15,17 @@ def solve(call: Call) -> None:
     from hesc.cli.result_text import result_text
 
     model = call.model()
+    if call.out is not None:
+        from hesc.studies.output import require_room_for_result, write_result
+
+        require_room_for_result(call.out, model, call.overwrite)
     with progress_line() as progress:
         result = model.solve(progress=progress, **asdict(call.options))
     for warning in result.warnings:
         typer.echo(warning, err=True)
     try:
         if call.out is not None:
-            from hesc.studies.output import write_result
-
-            write_result(call.out, model, result)
+            write_result(call.out, model, result, overwrite=call.overwrite)
     finally:
         # Neither a closed pipe nor a full disk may cost the other copy of the result.
         if call.as_json:

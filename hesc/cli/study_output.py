@@ -34,6 +34,15 @@ def tell(line: str) -> None:
     print(line, file=sys.stderr, flush=True)
 
 
+def require_room(call: Call, name: str, *, tested: bool = False, validated: bool = False) -> None:
+    """Refuse, before anything is solved, an `--out` in which a name of this study is taken."""
+    if call.out is not None:
+        from hesc.studies.output import require_room_for_study
+
+        unused = ["out_of_sample"] * (not tested) + ["validation"] * (not validated)
+        require_room_for_study(call.out, name, unused, call.overwrite)
+
+
 def show(
     call: Call, name: str, document: "Document", view: "View", solved: bool, complete: bool = True
 ) -> None:
@@ -41,7 +50,7 @@ def show(
         view.notes.append("The study was interrupted, and this is what it had finished.")
     try:
         if call.out is not None:
-            _write(call.out, name, document, view)
+            _write(call.out, name, document, view, call.overwrite)
     finally:
         # Neither a closed pipe nor a full disk may cost the other copy of the result.
         if call.as_json:
@@ -52,11 +61,13 @@ def show(
         raise typer.Exit(1 if complete else _INTERRUPTED)
 
 
-def _write(folder: Path, name: str, document: "Document", view: "View") -> None:
+def _write(folder: Path, name: str, document: "Document", view: "View", overwrite: bool) -> None:
     from hesc.studies.output import Curve, write_study
 
     charts = [Curve(*chart) for chart in view.charts]
-    write_study(folder, name, document.to_dict(), view.tables, charts, view.shown, view.notes)
+    write_study(
+        folder, name, document.to_dict(), view.tables, charts, view.shown, view.notes, overwrite=overwrite
+    )
 
 
 def _text(view: "View", assumptions: Sequence[str]) -> str:

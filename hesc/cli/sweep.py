@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from hesc.cli.flags import Call, load_model, split_assignments, with_solve_flags
-from hesc.cli.study_output import Holdout, Test, show, tell, written
+from hesc.cli.study_output import Holdout, Test, require_room, show, tell, written
 from hesc.errors import HescError
 
 
@@ -27,6 +27,7 @@ def sweep(
     lists = {name: _items(name, text) for name, text in split_assignments(call.assignments).items()}
     swept = {name: items for name, items in lists.items() if len(items) > 1} or lists
     model = load_model(call.path, [f"{name}={items[0]}" for name, items in lists.items()], call.aux)
+    require_room(call, "sweep", tested=bool(test) or holdout is not None, validated=folds is not None)
     found = sweeps.sweep(
         model,
         {name: [Written(item) for item in items] for name, items in swept.items()},

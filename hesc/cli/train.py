@@ -1,6 +1,5 @@
 """`hesc train`."""
 
-import os
 import sys
 import time
 from dataclasses import replace
@@ -12,6 +11,7 @@ import typer
 from hesc.cli.flags import Assignments, ModelPath, load_model
 from hesc.errors import HescError
 from hesc.files import require_writable
+from hesc.outputs import Output
 
 if TYPE_CHECKING:
     from hesc.backends.rl.environment import Environment
@@ -51,11 +51,11 @@ def train(
     require_one_of("preset", preset or "quick", list(PRESETS))
     path = output or Path(f"{model.stem}.pt")
     require_writable(path)
-    if path.exists() and os.path.exists(model) and path.samefile(model):
-        raise HescError(f"{path}: error: a checkpoint cannot go here\n  help: choose another name with -o")
+    loaded = load_model(model, assignments)
+    # A checkpoint says itself that it is one, and is replaced only on request, so it needs no record.
+    Output(path.parent, "train", loaded.inputs, overwrite=True).require_free([path.name])
     if path.exists() and not (resume or overwrite):
         raise HescError(f"{path}: error: this file exists\n  help: add --resume or --overwrite, or change -o")
-    loaded = load_model(model, assignments)
     from hesc.backends.rl.learning.policy import Policy, read_policy
 
     if resume:

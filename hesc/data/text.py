@@ -6,6 +6,7 @@ from pathlib import Path
 
 from hesc.data.errors import DataError
 from hesc.limits import DATA_BYTES, Limit
+from hesc.outputs import note_input
 
 SAVE_AS_UTF8 = "save it as UTF-8 text"
 # UTF-32 comes first, for its mark starts with that of UTF-16.
@@ -22,6 +23,7 @@ _SAMPLE = 100_000
 
 def read_bytes(path: Path | str, limit: Limit = DATA_BYTES) -> bytes:
     file = Path(path)
+    note_input(file)
     try:
         if file.is_dir():
             raise DataError(path, "this is a folder, not a file", "name a file in it")

@@ -13,6 +13,7 @@ import pytest
 
 import hesc
 from hesc.errors import HescError
+from hesc.outputs import RECORD
 from hesc.results.report import structure
 from hesc.studies.output import Curve, write_result, write_study
 
@@ -173,7 +174,7 @@ def test_a_later_result_leaves_no_table_of_an_earlier_one(tmp_path):
     written(tmp_path, text)
     assert (tmp_path / "variables.csv").exists()
     written(tmp_path, text, top=0.5)
-    assert {path.name for path in tmp_path.iterdir()} == {"mine.csv", "report.html", "result.json"}
+    assert {path.name for path in tmp_path.iterdir()} == {"mine.csv", "report.html", "result.json", RECORD}
     assert "raise the upper bound of x from 0.5 to 1" in (tmp_path / "report.html").read_text("utf-8")
 
 

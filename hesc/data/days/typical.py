@@ -1,6 +1,7 @@
 """Weighted typical days, their errors, and their files."""
 
 import csv
+import io
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
@@ -17,7 +18,7 @@ from hesc.data.days.groups import group_days
 from hesc.data.days.profiles import choose_profiles
 from hesc.data.days.series import Year
 from hesc.errors import HescError
-from hesc.files import replacing
+from hesc.outputs import Output, head
 
 _FORMAT = 1
 _RESERVED = "day step days Day Hour dt weight time read true false and or not"
@@ -66,7 +67,7 @@ class TypicalDays:
             ],
         }
 
-    def save(self, path: Path | str) -> None:
+    def save(self, path: Path | str, *, overwrite: bool = False) -> None:
         """Write the series to `path` and the weights beside it; neither replaces a file unless both can."""
         path = Path(path)
         if path.suffix.lower() != ".csv":
@@ -79,9 +80,13 @@ class TypicalDays:
         )
         if folder := next((each for each in (path, weights_path(path)) if each.is_dir()), None):
             raise HescError(f"{folder}: error: this is a folder; choose another path")
-        with replacing(path) as profiles, replacing(weights_path(path)) as weights:
-            _write(profiles, ["day", "step", *headings(self.year.names)], rows)
-            _write(weights, ["day", "weight"], zip(self.labels, self.weights, strict=True))
+        files = {
+            path.name: _csv_text(["day", "step", *headings(self.year.names)], rows),
+            weights_path(path).name: _csv_text(
+                ["day", "weight"], zip(self.labels, self.weights, strict=True)
+            ),
+        }
+        output_of(path, overwrite).write(files)
 
 
 def typical_days(
@@ -116,8 +121,18 @@ def headings(names: Sequence[str]) -> list[str]:
     return taken[-len(names) :]
 
 
-def _write(path: Path, header: list[str], rows: Iterable[Iterable[object]]) -> None:
+def output_of(path: Path, overwrite: bool) -> Output:
+    """Where the series at `path` and their weights go."""
+
+    def is_earlier_pair(_: Path) -> bool:
+        series, weights = head(path).removeprefix("\ufeff"), head(weights_path(path))
+        return series.startswith("day,step,") and weights.startswith("day,weight\n")
+
+    return Output(path.parent, "days", overwrite=overwrite, unrecorded=is_earlier_pair)
+
+
+def _csv_text(header: list[str], rows: Iterable[Iterable[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([header, *rows])
     # The mark lets spreadsheets read names in any script.
-    encoding = "utf-8" if "".join(header).isascii() else "utf-8-sig"
-    with path.open("w", encoding=encoding, newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows([header, *rows])
+    return ("" if "".join(header).isascii() else "\ufeff") + text.getvalue()

@@ -8,11 +8,9 @@ import numbers
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from hesc.compiler.arrays import Axes, Floats
-from hesc.files import replacing
 
 _FORMULA_SIGNS = ("=", "+", "-", "@")
 
@@ -66,9 +64,10 @@ def tidy_lines(keys: Sequence[str], measures: Sequence[str], blocks: Sequence[Bl
                     yield f"{start},{index}{','.join(map(repr, row)).replace('nan', '')}"
 
 
-def write_csv(path: Path, lines: Iterable[str]) -> None:
-    with replacing(path) as scratch, scratch.open("w", encoding="utf-8-sig", newline="") as file:
-        file.writelines(f"{line}\n" for line in lines)
+def csv_text(lines: Iterable[str]) -> Iterator[str]:
+    """The pieces of a file. Excel needs the byte-order mark to read it as UTF-8."""
+    yield "\ufeff"
+    yield from (f"{line}\n" for line in lines)
 
 
 def _line(values: Iterable[Any]) -> str:

@@ -18,6 +18,21 @@ from hesc.results.result import Result
 _SAMPLE = ("distribution", "sample")
 
 
+def possible_tables(problem: Problem) -> list[str]:
+    """The tables that a solve of this problem may have something for."""
+    possible = {
+        "variables": problem.has_role("decision").any(),
+        "expressions": _expressions(problem),
+        "operation": problem.risks,
+        "contributions": any(each.contributions for each in problem.expressions),
+        "losses": problem.risks,
+        "worst_case": any(risk.over.kind != "samples" for risk in problem.risks),
+        "shadow_prices": problem.constraints,
+        "convergence": True,
+    }
+    return [name for name, reason in possible.items() if reason]
+
+
 def result_tables(problem: Problem, result: Result) -> dict[str, Iterator[str] | None]:
     """Every table that a solve can write, or None for one that this result has nothing for."""
     solution = result._solution or Solution(np.full(problem.width, np.nan))
