@@ -15,8 +15,6 @@ SECONDS = 60
 class Run:
     cells: tuple[str, ...]
     verdict: str
-    seconds: float
-    mibs: float | None
 
 
 def _run(known: dict[str, str]) -> Run:
@@ -33,7 +31,7 @@ def _run(known: dict[str, str]) -> Run:
         verdict = "open" if bound - 1e-6 <= optimum <= found + 1e-6 else "WRONG"
     values = ("none" if math.isinf(value) else f"{value + 0.0:.6g}" for value in (optimum, found, bound))
     cells = (name, *values, verdict, result.method, f"{seconds:.2f}", known["mibs_seconds"] or "none")
-    return Run(cells, verdict, seconds, float(known["mibs_seconds"]) if known["mibs_seconds"] else None)
+    return Run(cells, verdict)
 
 
 def run() -> str:
@@ -42,16 +40,18 @@ def run() -> str:
     _run(instances[0])  # Pays for the imports.
     runs = [_run(known) for known in instances]
     proven, wrong = (sum(each.verdict == word for each in runs) for word in ("proven", "WRONG"))
-    shared = [(each.seconds, each.mibs) for each in runs if each.mibs is not None]
-    ours, theirs = (sum(column) for column in zip(*shared, strict=True))
+    untimed = [each for each in instances if not each["mibs_seconds"]]
+    beyond = sum(each["class"] == "lp-lp" for each in untimed)
     header = ("Instance", "Known", "Found", "Bound", "Verdict", "Method", "Seconds", "MibS, seconds")
     return (
         "## Bilevel instances\n\n"
         f"Each instance is read, solved to a gap of 1e-6 and checked, on one core within {SECONDS} s. "
-        "The times of MibS 1.2.2 were recorded earlier on the same kind of machine, not in this run; "
-        '"none" means that it refused the instance or did not finish.\n\n'
+        "The times of MibS 1.2.2 are single runs with default settings, recorded earlier on a shared core. "
+        "They were not measured side by side with hesc's, so they give no ratio.\n\n"
         f"Of {len(runs)} instances, {proven} are proven and {wrong} wrong. "
-        f"The {len(shared)} that MibS solves take {ours:.1f} s in all, against its {theirs:.1f} s.\n\n"
+        f"MibS has a time for {len(runs) - len(untimed)}. Of the other {len(untimed)}, {beyond} are outside "
+        "its scope, as they have continuous leader variables in the follower's constraints; it cannot read "
+        "`moore90WithNameSection`, and did not finish `K5030W05.KNP` in 60 s.\n\n"
         + table(header, (each.cells for each in runs))
     )
 

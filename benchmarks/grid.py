@@ -52,7 +52,9 @@ def run() -> str:
         "## The 30-bus grid\n\n"
         "`grid.hes`, each case once, as a whole process. The last allows storage at all 30 buses and up to "
         f"three more circuits on all 41 lines, and asks for a gap of 0.5%. The MILP is stopped after "
-        f"{LONGEST_MILP} s and the last case after {LONGEST_WIDE} s; their status then is not `optimal`.\n\n"
+        f"{LONGEST_MILP} s and the last case after {LONGEST_WIDE} s; their status then is not `optimal`. "
+        "The optimum of the 6 days is 3.272008, so a MILP that shows this objective has found the best "
+        "design and lacks only the proof.\n\n"
         + table(["", "Status", "Objective", "Gap", "Seconds", "Peak MB", "Time against 60 days"], rows)
     )
 

@@ -73,8 +73,9 @@ From model text to a checked result, imports aside; medians of 5.
 
 {table(header, rows)}
 
-The first {DAYS} days of `remote_plant.hes` at radius {RADIUS}. RSOME restricts operation to an affine
-rule for each sample, and solves by HiGHS through SciPy; one run.
+The first {DAYS} days of `remote_plant.hes` at radius {RADIUS}. The two tools do not solve the same problem.
+RSOME restricts operation to an affine rule for each sample, so its design is safe but dearer, and its time is
+that of another LP. It solves by HiGHS through SciPy; one run.
 
 {table(["Tool", "Design's cost", "Against hesc", "Seconds", "Against hesc"], tools)}
 """
