@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hesc.compiler.arrays import Affine, Axes, Axis, Bools, Floats, Ints, label
+from hesc.compiler.formulas import Operation
 from hesc.dsl.diagnostics import Origin
 
 UPPER = 0
@@ -262,12 +263,29 @@ class Expression:
 
 @dataclass(frozen=True, eq=False)
 class Time:
-    """The time axis. `weights` has an entry for each period, or one entry where there are no periods."""
+    """The time axis. `weights` has an entry for each period, or one entry where there are no periods.
+
+    `durations` has the hours of each step, which are the same in every period.
+    """
 
     axis: Axis
-    step: float
+    durations: Floats
     periods: Axis | None
     weights: Floats
+
+    @property
+    def is_even(self) -> bool:
+        return bool((self.durations == self.durations[0]).all())
+
+    @property
+    def step(self) -> float:
+        """The hours of a step; their mean, if they are uneven."""
+        return float(self.durations[0] if self.is_even else self.durations.mean())
+
+    @property
+    def hours(self) -> Floats:
+        """`weight * dt`, with a row for each period and a column for each step."""
+        return np.outer(self.weights, self.durations)
 
 
 @dataclass(frozen=True, eq=False)
@@ -318,6 +336,11 @@ class Problem:
     time: Time | None = None
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
     agents: tuple[Agent, ...] = ()
+    formulas: tuple[Expression, ...] = ()
+    """The `let`s that are not linear. Their bodies also mention the targets of `operations`."""
+    operations: tuple[Operation, ...] = ()
+    warnings: tuple[str, ...] = ()
+    """What is allowed but probably not meant, each with its place."""
 
     @property
     def width(self) -> int:

@@ -37,14 +37,22 @@ _CONSTANTS: dict[str, Value] = {
     "inf": Array.of(math.inf),
     "pi": Array.of(math.pi),
 }
+
+
+def step_lengths(time: ir.Time) -> Array:
+    return Array.of(time.step) if time.is_even else Array((time.axis,), time.durations[None])
+
+
+def period_weights(time: ir.Time) -> Array:
+    return Array((time.periods,), time.weights[None]) if time.periods else Array((), time.weights)
+
+
 _OF_TIME: dict[str, Callable[[ir.Time], Value]] = {
     "time": lambda time: Sets((time.periods, time.axis) if time.periods else (time.axis,)),
     "period": lambda time: Sets((time.periods,) if time.periods else ()),
     "timestep": lambda time: Sets((time.axis,)),
-    "dt": lambda time: Array.of(time.step),
-    "weight": lambda time: (
-        Array((time.periods,), time.weights[None]) if time.periods else Array((), time.weights)
-    ),
+    "dt": step_lengths,
+    "weight": period_weights,
 }
 _SOMETHING = Array.of(True)
 _NEVER_NONE = (syntax.Chain, syntax.Unary, syntax.Power, syntax.Subscript)

@@ -34,9 +34,11 @@ def declare_set(node: syntax.Set | syntax.Time, symbol: Symbol) -> Sets:
 def declare_time(node: syntax.Time, symbol: Symbol) -> ir.Time:
     scope = symbol.scope
     axis = operands.one_set(node.name, scope)
-    step = 1.0 if node.step is None else operands.number(node.step, scope)
-    if not 0 < step < np.inf:
-        raise scope.error(f"a step is a number of hours above zero, not {step:g}", node.step or node)
+    steps = Array.of(1.0) if node.step is None else operands.constant_numbers(node.step, scope)
+    with scope.blaming(node.step or node):
+        durations = algebra.fit(steps, (axis,), "`step`").flat.copy()
+        if len(wrong := durations[~((durations > 0) & (durations < np.inf))]):
+            raise Mistake(f"a step is a number of hours above zero, not {wrong[0]:g}")
     periods = None if node.periods is None else operands.one_set(node.periods, scope)
     if not len(axis) or (periods is not None and (not len(periods) or periods == axis)):
         raise Mistake("the time axis and its periods are two sets, and neither may be empty")
@@ -45,7 +47,7 @@ def declare_time(node: syntax.Time, symbol: Symbol) -> ir.Time:
         weights = algebra.fit(operands.finite(weights, scope), (periods,) if periods else (), "`weight`")
         if (weights.values < 0).any():
             raise Mistake("a period's weight cannot be negative")
-    scope.draft.time = ir.Time(axis, step, periods, weights.flat.copy())
+    scope.draft.time = ir.Time(axis, durations, periods, weights.flat.copy())
     return scope.draft.time
 
 

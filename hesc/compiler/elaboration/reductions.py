@@ -9,7 +9,7 @@ from hesc.compiler.elaboration import algebra, loops, operands
 from hesc.compiler.elaboration.built_ins import built_in
 from hesc.compiler.elaboration.definitions import maximum
 from hesc.compiler.elaboration.mistakes import Mistake
-from hesc.compiler.elaboration.names import time_of
+from hesc.compiler.elaboration.names import period_weights, step_lengths, time_of
 from hesc.compiler.elaboration.scopes import Scope, Value
 from hesc.compiler.elaboration.values import Array, Sets
 from hesc.dsl import syntax
@@ -26,8 +26,7 @@ def total(call: syntax.Call, scope: Scope) -> Array:
         value = operands.numbers(node, scope)
     if value.is_list:
         value = algebra.fit(value, (time.periods, time.axis) if time.periods else (time.axis,), "`time`")
-    hours = time.step * time.weights
-    value = algebra.scale(value, Array((time.periods,), hours[None]) if time.periods else Array((), hours))
+    value = algebra.scale(value, algebra.scale(period_weights(time), step_lengths(time)))
     return operands.finite(algebra.sum_over(value, value.axes), scope)
 
 
