@@ -18,9 +18,9 @@ from hesc.backends.methods.search.method import Jury
 from hesc.backends.methods.search.scoring import Landscape
 from hesc.backends.methods.search.space import Space, space_of
 from hesc.backends.settings import Settings
-from hesc.backends.solving import Solver
 from hesc.compiler.ir import UPPER
 from hesc.model import Model
+from hesc.pipeline import Pipeline
 
 SEEDS = range(10)
 POPULATION, GENERATIONS = 10, 12
@@ -55,11 +55,14 @@ def evolution(jury: Jury, space: Space, seed: int) -> None:
 
 
 def searched(model: Model, optimiser: Callable[[Jury, Space, int], None]) -> list[Run]:
-    solver = Solver(model.problem, "search", "auto", Settings())
-    space, unit = space_of(solver.scaling.problem, solver.plan.staged), solver.scaling.objectives[UPPER]
+    pipeline = Pipeline(model.problem, Settings(method="search"))
+    space, unit = (
+        space_of(pipeline.scaling.problem, pipeline.compile().staged),
+        pipeline.scaling.objectives[UPPER],
+    )
     runs = []
     for seed in SEEDS:
-        start, jury = time.process_time(), Jury(Landscape(solver.plan, space, "auto"), Settings())
+        start, jury = time.process_time(), Jury(Landscape(pipeline.compile(), space, "auto"), Settings())
         optimiser(jury, space, seed)
         runs.append(Run(unit * jury.best.outcome.objective, jury.solves, time.process_time() - start))
     return runs

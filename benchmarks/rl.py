@@ -17,8 +17,8 @@ import numpy as np
 
 import hesc
 from benchmarks.harness import ROOT, table
-from hesc.backends.rl.learning.presets import PRESETS
-from hesc.backends.rl.playing import Act, play_episode
+from hesc.rl.learning.presets import PRESETS
+from hesc.rl.playing import Act, play_episode
 
 DISPATCH = ROOT / "examples" / "hydrogen_dispatch" / "hydrogen_dispatch.hes"
 SIZING = ROOT / "examples" / "offgrid_hydrogen" / "offgrid_hydrogen.hes"
@@ -44,8 +44,8 @@ def cpu(work: Callable[[], Any]) -> tuple[float, Any]:
 
 
 def train(env: Any, seed: int) -> tuple[float, Any]:
-    from hesc.backends.rl.learning.policy import Policy
-    from hesc.backends.rl.learning.training import updates
+    from hesc.rl.learning.policy import Policy
+    from hesc.rl.learning.training import updates
 
     return cpu(lambda: list(updates(env, Policy.untrained(env, PRESETS["quick"][env.kind], seed)))[-1])
 

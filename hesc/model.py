@@ -15,10 +15,10 @@ from hesc.errors import HescError
 from hesc.outputs import noting_inputs
 
 if TYPE_CHECKING:
-    from hesc.backends.rl.environment import Environment, Scales
     from hesc.backends.settings import Progress
-    from hesc.backends.single_level import Flat
     from hesc.results.result import Result
+    from hesc.rl.environment import Environment, Scales
+    from hesc.single_level import Flat
 
 
 class Model:
@@ -38,15 +38,13 @@ class Model:
     def check(self) -> None:
         """Raise the errors that elaboration leaves: in agent blocks, a missing bound, a risk not convex."""
         if self.problem.agents:
-            from hesc.backends.rl.agents import check_agents
+            from hesc.rl.agents import check_agents
 
             check_agents(self.problem)
         if self.problem.definitions or self.problem.conditions:
-            from hesc.backends.solvers.guarded import solve_program
-            from hesc.compiler.passes.chain import Planner
+            from hesc.pipeline import Pipeline
 
-            planner = Planner(self.problem, solve_program)
-            planner.plan(planner.first_exclusives())
+            Pipeline(self.problem, scaled=False).compile()
 
     def solve(self, *, progress: Progress | None = None, **options: Any) -> Result:
         """Solve, with the options of `hesc solve`. Ctrl-C ends the solve with the best design so far.
@@ -54,12 +52,12 @@ class Model:
         `progress` is told the method, its round, and its bound and best objective.
         """
         from hesc.backends.interrupts import stopping_on_interrupt
-        from hesc.backends.solving import Solver
         from hesc.compiler.passes.risk.reported import idle_level_warnings
         from hesc.compiler.passes.scale import range_warnings
+        from hesc.diagnosis import diagnoser
         from hesc.options import Options
+        from hesc.pipeline import Pipeline
         from hesc.results.result import Round, result_of
-        from hesc.verify.diagnosis import diagnoser
 
         chosen, sign = Options(**options), self.problem.levels[0].sign
         rounds: list[Round] = []
@@ -70,25 +68,26 @@ class Model:
                 progress(method, number, sign * bound, sign * best)
 
         settings = chosen.settings(report)
-        solver = Solver(self.problem, chosen.method, chosen.worst_case, settings)
+        pipeline = Pipeline(self.problem, settings)
+        pipeline.compile()
         planning = settings.clock.elapsed
         with stopping_on_interrupt(settings.clock):
-            answer = solver.solve()
+            answer = pipeline.solve()
         seconds = {"compile": self._seconds + planning, "solve": settings.clock.elapsed - planning}
         result = result_of(self.problem, answer, seconds, rounds)
         warnings = [
-            *range_warnings(solver.scaling.problem),
+            *range_warnings(pipeline.scaling.problem),
             *idle_level_warnings(self.problem),
             *answer.warnings,
         ]
         return replace(
             result,
             warnings=warnings,
-            _diagnose=diagnoser(self.problem, answer, chosen.worst_case, settings.clock),
+            _diagnose=diagnoser(self.problem, answer, settings),
         )
 
     def single_level(self, worst_case: str = "auto", big_m: float | None = None) -> Flat:
-        from hesc.backends.single_level import single_level
+        from hesc.single_level import single_level
 
         if big_m is not None and not 0 < big_m < math.inf:
             raise HescError(f"error: --big-m cannot be {big_m}\n  help: give a finite number above 0")
@@ -112,7 +111,7 @@ class Model:
 
         `evaluation` solves tightly and reports more. `scales` are those that a policy was trained with.
         """
-        from hesc.backends.rl.agents import make_env
+        from hesc.rl.agents import make_env
 
         return make_env(
             self.problem, lambda noisy: self.with_params(**noisy).problem, agent, evaluation, noise, scales

@@ -6,11 +6,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from hesc.backends.methods.registry import methods
 from hesc.backends.settings import Clock, Progress, Settings, Swarm
 from hesc.dsl.diagnostics import did_you_mean
 from hesc.errors import HescError
 
-METHODS = ("auto", "extensive", "benders", "kkt", "value-function", "heuristic", "search")
 WORST_CASES = ("auto", "lipschitz", "pieces", "exact")
 OPTIMISERS = ("idbo", "dbo")
 
@@ -30,7 +30,7 @@ class Options:
     generations: int = Swarm.generations
 
     def __post_init__(self) -> None:
-        require_one_of("method", self.method, METHODS)
+        require_one_of("method", self.method, ("auto", *methods()))
         require_one_of("worst-case", self.worst_case, WORST_CASES)
         _require("gap", self.gap, 0 <= self.gap < 1, "a share from 0 up to 1, such as 0.001")
         _require(
@@ -55,6 +55,8 @@ class Options:
             self.cluster,
             self.seed,
             swarm=swarm,
+            method=self.method,
+            worst_case=self.worst_case,
             **reporting,
         )
 

@@ -58,3 +58,5 @@ class Settings:
     progress: Progress = silent
     swarm: Swarm = field(default_factory=Swarm)
     solver_options: Mapping[str, Any] = field(default_factory=dict)
+    method: str = "auto"
+    worst_case: str = "auto"

@@ -109,7 +109,7 @@ def _milp(model: "Model", worst_case: str, big_m: float | None, output: Path | N
 
 def _bilevel_texts(model: "Model", worst_case: str, name: str) -> tuple[str, str]:
     from hesc.backends.emitters.bilevel_mps import bilevel_texts
-    from hesc.backends.single_level import flatten
+    from hesc.single_level import flatten
 
     if not model.problem.lower_levels:
         raise HescError("error: this model has no lower level\n  help: use `--target milp`")
@@ -130,7 +130,7 @@ def _text(model: "Model", path: Path, target: str, after: str | None) -> str:
         from hesc.backends.emitters.latex import latex_source
 
         return latex_source(path, model.params)
-    from hesc.backends.rl.module import env_source
+    from hesc.rl.module import env_source
 
     return env_source(path, model.params)
 

@@ -15,7 +15,7 @@ def explain(
     as_json: AsJson = False,
 ) -> None:
     """Show the structure found, each pass and why it applies, and each big-M with its origin."""
-    from hesc.backends.explanation import explanation
+    from hesc.explanation import explanation
     from hesc.options import Options
 
     options = Options(method=method, worst_case=worst_case)

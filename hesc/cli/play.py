@@ -25,12 +25,12 @@ def play(
     as_json: AsJson = False,
 ) -> None:
     """Run a saved policy on the model's data as they stand: for dispatch, once on each sample."""
-    from hesc.backends.rl.agents import require_packages
+    from hesc.rl.agents import require_packages
 
     require_packages("torch", "gymnasium")
-    from hesc.backends.rl.dispatch.environment import DispatchEnv
-    from hesc.backends.rl.learning.policy import read_policy
-    from hesc.backends.rl.playing import play_episode
+    from hesc.rl.dispatch.environment import DispatchEnv
+    from hesc.rl.learning.policy import read_policy
+    from hesc.rl.playing import play_episode
 
     loaded, trained = load_model(model, assignments), read_policy(policy)
     named = trained.agent if any(each.name == trained.agent for each in loaded.problem.agents) else None

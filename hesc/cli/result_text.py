@@ -8,8 +8,8 @@ from rich.cells import cell_len
 
 from hesc.compiler.arrays import Axes, label
 from hesc.compiler.ir import UPPER, Problem
+from hesc.diagnosis.text import diagnosis_text
 from hesc.results.result import Result
-from hesc.verify.diagnosis.text import diagnosis_text
 
 _MOST_ELEMENTS = 12
 _MOST_LINES = 40

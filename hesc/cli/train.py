@@ -14,8 +14,8 @@ from hesc.files import require_writable
 from hesc.outputs import Output
 
 if TYPE_CHECKING:
-    from hesc.backends.rl.environment import Environment
-    from hesc.backends.rl.learning.policy import Policy
+    from hesc.rl.environment import Environment
+    from hesc.rl.learning.policy import Policy
 
 _SECONDS_BETWEEN_CHECKPOINTS = 10.0
 _SECONDS_BETWEEN_LINES = 2.0
@@ -43,9 +43,9 @@ def train(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing checkpoint.")] = False,
 ) -> None:
     """Train a PPO policy on the model's environment."""
-    from hesc.backends.rl.agents import require_packages
-    from hesc.backends.rl.learning.presets import PRESETS
     from hesc.options import require_one_of
+    from hesc.rl.agents import require_packages
+    from hesc.rl.learning.presets import PRESETS
 
     require_packages("torch", "gymnasium")
     require_one_of("preset", preset or "quick", list(PRESETS))
@@ -56,7 +56,7 @@ def train(
     Output(path.parent, "train", loaded.inputs, overwrite=True).require_free([path.name])
     if path.exists() and not (resume or overwrite):
         raise HescError(f"{path}: error: this file exists\n  help: add --resume or --overwrite, or change -o")
-    from hesc.backends.rl.learning.policy import Policy, read_policy
+    from hesc.rl.learning.policy import Policy, read_policy
 
     if resume:
         policy = read_policy(path)
@@ -74,8 +74,8 @@ def train(
 def _run(env: "Environment", policy: "Policy", path: Path) -> None:
     """Ctrl-C ends the run after the update that is under way."""
     from hesc.backends.interrupts import stopping_on_interrupt
-    from hesc.backends.rl.learning.training import updates
     from hesc.backends.settings import Clock
+    from hesc.rl.learning.training import updates
 
     clock, saved, shown = Clock(), time.monotonic(), 0.0
     policy.save(path)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hesc.backends.answer import Answer
+from hesc.backends.methods.answer import Answer
 from hesc.backends.solution import Solution
 from hesc.compiler.arrays import Affine, Axes, Floats, shape_of
 from hesc.compiler.ir import UPPER, Problem

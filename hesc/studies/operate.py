@@ -7,13 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hesc.backends.methods.registry import Found
+from hesc.backends.methods.answer import Answer
 from hesc.backends.methods.subproblem import SubproblemFailed
-from hesc.backends.operation import Operation
 from hesc.backends.solution import Solution
 from hesc.backends.solvers.guarded import solve_program
-from hesc.backends.solving import Solver
-from hesc.backends.unscaling import Unscaling
 from hesc.compiler.analysis import (
     dependencies,
     level_expressions,
@@ -25,11 +22,13 @@ from hesc.compiler.analysis import (
 from hesc.compiler.arrays import Affine, Bools, Floats
 from hesc.compiler.builder import pick, summed
 from hesc.compiler.ir import UPPER, Definition, Problem, Risk
-from hesc.compiler.passes.chain import Planner
 from hesc.compiler.passes.risk.at_design import risk_alone
 from hesc.compiler.passes.scale import scale
 from hesc.dsl.diagnostics import error
 from hesc.options import Options
+from hesc.pipeline import Pipeline
+from hesc.postsolve.operation import Operation
+from hesc.postsolve.unscaling import Unscaling
 from hesc.studies.designs import is_random
 from hesc.verify.check import Claims, check
 from hesc.verify.check.risks import RiskValues, leaves_samples
@@ -75,18 +74,18 @@ def _off_samples(
 ) -> tuple[float, list[str]]:
     if risk.measure == "probability":
         return np.nan, []
-    answer = _solver(risk_alone(problem, risk, side, solution.point), options).solve()
+    answer = _pipeline(risk_alone(problem, risk, side, solution.point), options).solve()
     unproven = [f"the `{risk.measure}` at {risk.origin.span} is a safe bound"] * (answer.status == "feasible")
     return np.nan if answer.solution is None else side * answer.objective, [*answer.assumptions, *unproven]
 
 
-def _solver(problem: Problem, options: Options) -> Solver:
+def _pipeline(problem: Problem, options: Options) -> Pipeline:
     """The method that found a design need not suit the problems that judge it."""
-    return Solver(problem, "auto", options.worst_case, options.settings())
+    return Pipeline(problem, replace(options.settings(), method="auto"))
 
 
 def _solve(problem: Problem, options: Options) -> tuple[Solution | None, list[str]]:
-    answer = _solver(problem, options).solve()
+    answer = _pipeline(problem, options).solve()
     unproven = ["the operation is not proven the best for the upper level"] * (answer.status == "feasible")
     return answer.solution, [*answer.assumptions, *unproven]
 
@@ -96,13 +95,13 @@ def _run_levels(problem: Problem, options: Options) -> tuple[Solution | None, li
     upper = replace(bare.levels[UPPER], objective=Affine.of_numbers((), 0.0))
     definitions = tuple(each for written in bare.definitions for each in _asking_only_to_run(bare, written))
     bare = replace(bare, levels=(upper, *bare.levels[UPPER + 1 :]), definitions=definitions)
-    scaling, settings = scale(bare, solve_program), options.settings()
-    plan = Planner(scaling.problem, solve_program).plan()
+    pipeline = _pipeline(bare, options)
+    plan, scaling, settings = pipeline.compile(all_binaries=True), pipeline.scaling, pipeline.settings
     sizes = solve_program(plan.staged.master.program)
     if sizes.values is None:
         return None, []
     try:
-        operation = Operation(plan, Found(sizes, "evaluate", ()), settings)
+        operation = Operation(plan, Answer(sizes, "evaluate", ()), settings)
         back = Unscaling(scaling, operation.solution())
     except SubproblemFailed as failed:
         raise error(f"`{failed}` has no optimum at this design", hint="bound its decisions") from None

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from hesc.backends.solution import Solution
-from hesc.backends.solving import Solver
 from hesc.compiler.ir import Problem
 from hesc.dsl.diagnostics import error
 from hesc.errors import HescError
 from hesc.model import Model
 from hesc.options import Options
+from hesc.pipeline import Pipeline
 from hesc.results.result import Result, result_of
 from hesc.studies.assessment import CONFIDENCE, Assessment
 from hesc.studies.designs import design_of, fixed
@@ -125,7 +125,7 @@ def require_any_outcome(outcomes: Sequence[Mapping[str, Any]]) -> None:
 
 
 def _solve(problem: Problem, options: Options) -> Result:
-    answer = Solver(problem, options.method, options.worst_case, options.settings()).solve()
+    answer = Pipeline(problem, options.settings()).solve()
     return result_of(problem, answer, {})
 
 

@@ -11,8 +11,8 @@ from hesc.backends.emitters.ir_text import ir_text
 from hesc.backends.emitters.lp import lp_text
 from hesc.backends.emitters.mps import mps_text
 from hesc.backends.emitters.pyomo_module import pyomo_source
-from hesc.backends.single_level import flatten
 from hesc.errors import HescError
+from hesc.single_level import flatten
 from tests.emitters.programs import built, by_highs, by_pyomo, by_scip
 
 WITHOUT_HESC = """

@@ -5,9 +5,9 @@ import sys
 import pytest
 
 import hesc
-from hesc.backends.rl import agents
-from hesc.backends.rl.module import env_source
 from hesc.compiler.elaboration import Written
+from hesc.rl import agents
+from hesc.rl.module import env_source
 from tests.rl.models import SHOP, SITE, STORE, shop, site
 
 

@@ -10,12 +10,12 @@ from stable_baselines3 import PPO
 from typer.testing import CliRunner
 
 import hesc
-from hesc.backends.rl.learning.policy import Policy, read_policy
-from hesc.backends.rl.learning.ppo import ActorCritic, advantages
-from hesc.backends.rl.learning.presets import PRESETS
-from hesc.backends.rl.learning.training import updates
-from hesc.backends.rl.playing import play_episode
 from hesc.cli.app import app
+from hesc.rl.learning.policy import Policy, read_policy
+from hesc.rl.learning.ppo import ActorCritic, advantages
+from hesc.rl.learning.presets import PRESETS
+from hesc.rl.learning.training import updates
+from hesc.rl.playing import play_episode
 from tests.rl.models import SHOP, STORE, shop, site
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "trader_format_1.pt"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hesc
-from hesc.backends import solving
+from hesc.backends.methods import registry
 from hesc.backends.settings import Settings
 from hesc.backends.solution import Solution
 from hesc.verify.check import Claims, Evidence, check
@@ -93,13 +93,13 @@ def test_a_claimed_worst_case_below_a_known_distribution_is_rejected(solved):
 
 
 def test_a_rejected_point_is_never_reported(monkeypatch):
-    extensive = solving.METHODS["extensive"]
+    extensive = registry.methods()["extensive"]
 
-    def wrong(staged, settings):
-        found = extensive(staged, settings)
+    def wrong(plan, settings):
+        found = extensive.solve(plan, settings)
         return replace(found, outcome=replace(found.outcome, values=found.outcome.values - 0.5))
 
-    monkeypatch.setitem(solving.METHODS, "extensive", wrong)
+    monkeypatch.setitem(registry._METHODS, "extensive", replace(extensive, solve=wrong))
     result = hesc.parse("upper {\n var x\n floor: x >= 1\n minimize x\n}").solve()
     assert (result.status, result.objective, result.variables) == ("no_solution", None, {})
     assert "`floor`" in result.steps[-1]["detail"]

@@ -1,98 +1,100 @@
-"""The methods that solve a staged problem, behind one signature."""
+"""The methods, what each accepts and needs, and the one function that chooses among them.
+
+A method registers itself in a module of this package, or in the `method` module of a package in it.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+import pkgutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
 
-from hesc.backends.methods.benders import Benders
-from hesc.backends.methods.benders.joined import Joined, original_values
-from hesc.backends.methods.benders.recourse import Operator
+from hesc.backends import methods as package
+from hesc.backends.methods.answer import Answer
 from hesc.backends.settings import Settings
-from hesc.backends.solution import WorstCase
-from hesc.backends.solvers.through_pyomo import solve_with
-from hesc.compiler.arrays import Floats
-from hesc.compiler.passes.decompose.blocks import Split, split_blocks
-from hesc.compiler.passes.decompose.extensive import extensive_form
-from hesc.compiler.passes.rewrite import Step
-from hesc.compiler.program import Outcome
-from hesc.compiler.staged import Staged
+from hesc.backends.solvers.choice import capabilities, is_native
+from hesc.backends.solvers.interface import Capability
+from hesc.compiler.passes.chain import Plan
 from hesc.errors import HescError
 
 
-@dataclass(frozen=True, eq=False)
-class Found:
-    """An outcome whose values begin with the master's columns.
+@dataclass(frozen=True)
+class Method:
+    """`name` is what `--method` takes."""
 
-    `starts` and `oracles` have an entry for each recourse, or none: its decisions, or its warm solver.
-    `risks` bounds each risk that samples alone cannot give, by its target column. Those of
-    `loose_risks` may be well above their values.
-    """
-
-    outcome: Outcome
-    method: str
-    steps: tuple[Step, ...]
-    assumptions: tuple[str, ...] = ()
-    starts: Sequence[Floats | None] = ()
-    oracles: Sequence[Operator | None] = ()
-    risks: Mapping[int, float] = field(default_factory=dict)
-    worst_cases: tuple[WorstCase, ...] = ()
-    loose_risks: frozenset[int] = frozenset()
-
-
-def solve_extensive(staged: Staged, settings: Settings) -> Found:
-    extensive = extensive_form(staged)
-    outcome = solve_with(extensive.named.program, settings)
-    starts = () if outcome.values is None else extensive.decisions(outcome.values)
-    return Found(outcome, "extensive", (extensive.step,), starts=starts)
+    name: str
+    solve: Callable[[Plan, Settings], Answer]
+    refuses: Callable[[Plan], str | None] = lambda plan: None
+    """Why it cannot solve a plan, with a line of help. None where it can."""
+    suits: Callable[[Plan], tuple[bool, str]] = lambda plan: (False, "")
+    """Whether `auto` should take it, and why or why not. With no reason, that of the method before stands."""
+    rank: int = 0
+    """`auto` asks the methods from the lowest rank up."""
+    needs: frozenset[Capability] = frozenset()
+    needs_session: bool = True
+    """Whether it changes a program between solves, which a solver reached through Pyomo cannot do."""
+    gives_way: bool = False
+    """Whether `auto` chooses, with no error, where it is asked for and refuses."""
+    self_contained: bool = False
+    """Whether it takes the plan with all its binaries, once, and finds worst cases itself."""
 
 
-def solve_benders(staged: Staged, settings: Settings) -> Found:
-    """Decompose. Where cuts run out before the gap closes, as for an unbounded model, solve it whole."""
-    found = _decomposed(split_blocks(staged), settings)
-    if found.outcome.status not in ("feasible", "no_solution") or settings.clock.expired:
-        return found
-    try:
-        whole = solve_extensive(staged, settings)
-    except HescError:
-        return found  # It is too large, and the design and the bound so far are still true.
-    if whole.outcome.status != "unbounded" and whole.outcome.objective > found.outcome.objective:
-        return found
-    stalled = replace(found.steps[-1], effect="relaxed", detail=f"stalled at {found.steps[-1].detail}")
-    outcome = replace(whole.outcome, bound=max(whole.outcome.bound, found.outcome.bound))
-    return replace(whole, outcome=outcome, steps=(stalled, *whole.steps))
+_METHODS: dict[str, Method] = {}
 
 
-def _decomposed(split: Split, settings: Settings) -> Found:
-    benders = Benders(split.staged, settings)
-    outcome, trials = benders.run(), benders.trials
-    steps = (*split.steps, benders.step)
-    if outcome.values is None:
-        return Found(outcome, "benders", steps)
-    oracles = [None if whole is None else Joined(whole, trials) for whole in split.wholes]
-    starts = [each.decisions(outcome.values) if each and each.has_integers else None for each in oracles]
-    duals = outcome.row_duals if split.carved is None else None
-    outcome = replace(outcome, values=original_values(split, trials, outcome.values), row_duals=duals)
-    return Found(outcome, "benders", steps, starts=starts, oracles=oracles)
+def register(method: Method) -> Method:
+    if method.name == "auto" or method.name in _METHODS:
+        raise HescError(f"error: there is already a method `{method.name}`\n  help: give it another name")
+    _METHODS[method.name] = method
+    return method
 
 
-def _bilevel(method: str) -> Callable[[Staged, Settings], Found]:
-    def solve(staged: Staged, settings: Settings) -> Found:
-        from hesc.backends.methods.bilevel import solve_bilevel
-
-        extensive = extensive_form(staged)
-        found = solve_bilevel(extensive.bilevel, method, settings)
-        starts = () if found.outcome.values is None else extensive.decisions(found.outcome.values)
-        return Found(found.outcome, found.method, (extensive.step, *found.steps), starts=starts)
-
-    return solve
+def methods() -> dict[str, Method]:
+    """Every method by its name, in the order of rank."""
+    _import_all()
+    return {each.name: each for each in sorted(_METHODS.values(), key=lambda each: (each.rank, each.name))}
 
 
-METHODS: dict[str, Callable[[Staged, Settings], Found]] = {
-    "extensive": solve_extensive,
-    "benders": solve_benders,
-    "bilevel": _bilevel("auto"),
-    "kkt": _bilevel("kkt"),
-    "value-function": _bilevel("value-function"),
-    "heuristic": _bilevel("heuristic"),
-}
+def choose(plan: Plan, method: str = "auto", solver: str = "highs") -> tuple[Method, str]:
+    """The method to run and the reason for it, or an error where the one asked for does not fit."""
+    if method != "auto":
+        asked = methods()[method]
+        objection = asked.refuses(plan) or _beyond_solver(asked, solver)
+        if objection is None:
+            return asked, "asked for"
+        if not asked.gives_way:
+            raise HescError(f"error: {objection}")
+    reason, barred = "", None
+    for each in methods().values():
+        suits, why = each.suits(plan)
+        if suits and (objection := _beyond_solver(each, solver)) is not None:
+            barred, suits, why = objection, False, f"`{solver}` cannot run `{each.name}`"
+        reason = why or reason
+        if suits and each.refuses(plan) is None:
+            return each, reason
+    raise HescError(f"error: {barred}")
+
+
+def _beyond_solver(method: Method, solver: str) -> str | None:
+    if method.needs_session and not is_native(solver):
+        return (
+            f"`{solver}` can solve only a model that has a single-level form, as a whole\n"
+            "  help: leave out `--solver`, or write the model out with `hesc compile --target milp`"
+        )
+    if method.needs and (missing := method.needs - capabilities(solver)):
+        return (
+            f"the method `{method.name}` needs a solver with {', '.join(sorted(missing))}, "
+            f"which `{solver}` lacks\n  help: choose another `--solver`, or leave out `--method`"
+        )
+    return None
+
+
+@cache
+def _import_all() -> None:
+    for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
+        name = f"{module.name}.method" if module.ispkg else module.name
+        if find_spec(name) is not None:
+            import_module(name)

@@ -1,4 +1,4 @@
-"""The chain of passes from a model as written to its two stages, and the method that suits them."""
+"""The chain of passes from a model as written to its two stages."""
 
 from __future__ import annotations
 
@@ -11,7 +11,6 @@ from hesc.compiler.arrays import Bools, Floats
 from hesc.compiler.ir import Problem
 from hesc.compiler.passes.bilevel.merge_levels import Merge, merge_levels
 from hesc.compiler.passes.bilevel.recognise_value import recognise_value
-from hesc.compiler.passes.decompose.blocks import split_blocks
 from hesc.compiler.passes.decompose.stage import stage
 from hesc.compiler.passes.exclusive.relax import relax_exclusive
 from hesc.compiler.passes.exclusive.select import exclusives, keep_exclusive
@@ -30,16 +29,14 @@ _REWRITES: dict[str, Callable[[Problem, Solve], Rewrite]] = {
     "linearise": linearise,
 }
 PASSES = ("elaborate", *_REWRITES)
-_FEWEST_SUBPROBLEMS = 3
-_FEWEST_NONZEROS_TO_SPLIT, _FEWEST_BLOCKS, _MOST_LINKING = 80_000, 8, 50
-_MOST_INTEGERS_AT_ONCE = 5_000
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     """`staged` stands for `problem`, whose points `restore` takes back to the model as written.
 
-    `unlinearised` still has the definitions that show what each loss depends on.
+    `unlinearised` still has the definitions that show what each loss depends on. `source` is the
+    problem before any pass.
     """
 
     problem: Problem
@@ -48,13 +45,14 @@ class Plan:
     restore: Callable[[Floats], Floats]
     followers: dict[int, str]
     unlinearised: Problem
+    source: Problem
 
 
 class Planner:
     """Runs the passes that need no choice once, so that plans with more or fewer binaries are cheap."""
 
     def __init__(self, problem: Problem, solve: Solve, keep_levels: bool = False) -> None:
-        self._solve = solve
+        self._source, self._solve = problem, solve
         self.simplified = _run_passes(problem, solve, last="relax-exclusive")
         apart = Merge(dict.fromkeys(problem.lower_levels, "the levels are to stay apart"), ())
         self.merge = apart if keep_levels else merge_levels(self.simplified.problem)
@@ -76,7 +74,9 @@ class Planner:
         rewrite = rewrite.then(linearise(written, self._solve))
         staged, steps = stage(rewrite.problem, written, self.merge.followers, self._solve)
         steps = rewrite.steps + self.merge.steps + steps
-        return Plan(rewrite.problem, staged, steps, rewrite.restore, self.merge.followers, written)
+        return Plan(
+            rewrite.problem, staged, steps, rewrite.restore, self.merge.followers, written, self._source
+        )
 
 
 def problem_after(name: str, problem: Problem, solve: Solve) -> Problem:
@@ -92,36 +92,3 @@ def _run_passes(problem: Problem, solve: Solve, last: str) -> Rewrite:
         if name == last:
             break
     return rewrite
-
-
-def choose_method(plan: Plan, solver: str) -> tuple[str, str]:
-    """The method for `auto`, and the reason. `bilevel` leaves the choice among those methods open."""
-    staged = plan.staged
-    if plan.followers:
-        return "bilevel", "; ".join(dict.fromkeys(plan.followers.values()))
-    if solver != "highs":
-        return "extensive", f"`{solver}` takes the model whole"
-    if _subproblems(staged) < _FEWEST_SUBPROBLEMS or not staged.separable:
-        staged = _in_blocks(staged)
-    if not staged.separable:
-        return "extensive", "the upper level reads lower-level decisions"
-    integers = sum(len(each.points) * each.template.program.integer.sum() for each in staged.recourses)
-    if integers and (integers < _MOST_INTEGERS_AT_ONCE or staged.balls):
-        return "extensive", "the operating problems have integer decisions"
-    if (count := _subproblems(staged)) < _FEWEST_SUBPROBLEMS:
-        return "extensive", "there are too few operating problems to gain by splitting"
-    return "benders", f"{count:,} operating problems are independent once the design is fixed"
-
-
-def _subproblems(staged: Staged) -> int:
-    return sum(len(recourse.points) for recourse in staged.recourses)
-
-
-def _in_blocks(staged: Staged) -> Staged:
-    """Blocks pay where the matrix is large, they are many, and few decisions link them."""
-    templates = sum(len(each.points) * each.template.program.matrix.nnz for each in staged.recourses)
-    if staged.balls or templates + staged.master.program.matrix.nnz < _FEWEST_NONZEROS_TO_SPLIT:
-        return staged
-    split = split_blocks(staged).staged
-    linking = {column for each in split.recourses for column in each.design.tolist()}
-    return split if _subproblems(split) >= _FEWEST_BLOCKS and len(linking) <= _MOST_LINKING else staged

@@ -10,12 +10,12 @@ import numpy as np
 from hesc.backends.solution import Solution
 from hesc.compiler.arrays import Axes, Floats, label
 from hesc.compiler.ir import UPPER, Problem
+from hesc.diagnosis.text import diagnosis_text
 from hesc.results.report import operation_sections, risk_sections, structure
 from hesc.results.report.charts import MOST_SERIES, Curve, curve_chart
 from hesc.results.report.markup import Markup, cards, figure, folded, note, page, table, tag
 from hesc.results.report.timelines import Layout
 from hesc.results.result import Result
-from hesc.verify.diagnosis.text import diagnosis_text
 
 _MOST_ELEMENTS = 40
 _MOST_PRICE_CHARTS = 8

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
 
@@ -14,11 +13,6 @@ from hesc.backends.parallel.workers import Crew, LocalCrew, gather
 from hesc.backends.settings import Clock
 from hesc.compiler.arrays import Affine, Floats
 from hesc.compiler.staged import Recourse
-
-
-class Operator(Protocol):
-    def operate(self, design: Floats) -> Replies:
-        """Every sample's operation at a design, with any integers relaxed."""
 
 
 class RecourseOracle:

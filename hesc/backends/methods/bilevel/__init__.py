@@ -1,9 +1,8 @@
 """Optimistic bilevel programs: a verified point and a proven bound."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from hesc.backends.methods.answer import Answer
 from hesc.backends.methods.bilevel.branch_and_cut import run_branch_and_cut, with_bounded_designs
 from hesc.backends.methods.bilevel.complementarity import run_complementarity
 from hesc.backends.methods.bilevel.descent import run_descent
@@ -14,30 +13,33 @@ from hesc.backends.methods.bilevel.search import Search, Unbounded
 from hesc.backends.methods.bilevel.sizes import Sizes
 from hesc.backends.settings import Settings
 from hesc.compiler.passes.bilevel.kkt_conditions import require_linear_followers
-from hesc.compiler.passes.bilevel.value_function import value_function_form
+from hesc.compiler.passes.bilevel.value_function import ValueFunctionForm, value_function_form
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.program import BilevelProgram, Outcome
 from hesc.errors import HescError
 
-METHODS = ("auto", "kkt", "value-function", "heuristic")
+_METHODS = ("auto", "kkt", "value-function", "heuristic")
 _FEW_DECISIONS = 30
 """The KKT tree grows with the followers' decisions, and a tree of sizes does not."""
 
 
-@dataclass(frozen=True, eq=False)
-class BilevelOutcome:
-    outcome: Outcome
-    method: str
-    steps: tuple[Step, ...]
+def suited_method(form: ValueFunctionForm) -> tuple[str, str]:
+    """The exact method for these followers, and the reason."""
+    if any(part.program.integer.any() for part in form.parts):
+        return "value-function", "a follower has integer decisions, and so no KKT conditions"
+    if sum(part.program.width for part in form.parts) <= _FEW_DECISIONS or Sizes.of(form) is None:
+        return "kkt", "the followers are linear programs"
+    return "value-function", "the followers are large, and a few sizes link them to the leader"
 
 
-def solve_bilevel(bilevel: BilevelProgram, method: str, settings: Settings) -> BilevelOutcome:
-    """Solve by one of `METHODS`. All start with the heuristic, so that a time limit leaves a point."""
-    if method not in METHODS:
+def solve_bilevel(bilevel: BilevelProgram, method: str, settings: Settings) -> Answer:
+    """All methods start with the heuristic, so that a time limit leaves a point."""
+    if method not in _METHODS:
         raise HescError(
-            f"error: the method `{method}` does not solve bilevel problems\n  help: use {', '.join(METHODS)}"
+            f"error: the method `{method}` does not solve bilevel problems\n  help: use {', '.join(_METHODS)}"
         )
     form = value_function_form(bilevel)
+    method = suited_method(form)[0] if method == "auto" else method
     if method == "kkt":
         require_linear_followers(form.parts)
     search = Search(form, settings)
@@ -52,7 +54,7 @@ def solve_bilevel(bilevel: BilevelProgram, method: str, settings: Settings) -> B
         detail = "a lower level's objective is unbounded, so no design gives it an optimum"
         search.steps.append(Step("unbounded-lower-level", "exact", detail))
         outcome = Outcome("infeasible", bound=np.inf)
-    return BilevelOutcome(outcome, search.method if method == "auto" else method, tuple(search.steps))
+    return Answer(outcome, method, tuple(search.steps))
 
 
 def _run(search: Search, method: str) -> None:
@@ -63,12 +65,9 @@ def _run(search: Search, method: str) -> None:
         run_descent(search, point)
     if search.closed or search.settings.clock.expired:
         return
-    sizes = Sizes.of(form)
-    linear = not any(part.program.integer.any() for part in form.parts)
-    small = sum(part.program.width for part in form.parts) <= _FEW_DECISIONS
-    if method == "kkt" or (method == "auto" and linear and (small or sizes is None)):
+    if method == "kkt":
         run_complementarity(search)
     elif (bounded := with_bounded_designs(search)) is not None:
         run_branch_and_cut(search, bounded)
     else:
-        run_regions(search, sizes)
+        run_regions(search, Sizes.of(form))

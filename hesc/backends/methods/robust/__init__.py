@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hesc.backends.methods.registry import Found
+from hesc.backends.methods.answer import Answer
+from hesc.backends.methods.registry import choose
 from hesc.backends.methods.robust.bracket import Bracket
 from hesc.backends.methods.robust.distribution import worst_distribution
 from hesc.backends.methods.robust.lipschitz import Constant, with_constants
@@ -14,7 +15,7 @@ from hesc.backends.methods.robust.pieces import add_piece_rows
 from hesc.backends.methods.robust.slopes import directions_of
 from hesc.backends.settings import Clock, Settings
 from hesc.compiler.arrays import Floats
-from hesc.compiler.passes.chain import Plan, choose_method
+from hesc.compiler.passes.chain import Plan
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.program import Outcome
 from hesc.compiler.program_builder import ProgramBuilder
@@ -41,11 +42,11 @@ class _Design:
     assumptions: tuple[str, ...] = ()
 
 
-def solve_robust(plan: Plan, method: str, worst_case: str, settings: Settings) -> Found:
+def solve_robust(plan: Plan, method: str, worst_case: str, settings: Settings) -> Answer:
     return solve_bracket(Bracket(plan, method, settings), worst_case)
 
 
-def solve_bracket(bracket: Bracket, worst_case: str) -> Found:
+def solve_bracket(bracket: Bracket, worst_case: str) -> Answer:
     """A bracket may be solved again after `set_limits`, and keeps its cuts."""
     design = _safe(bracket)
     if worst_case == "lipschitz" or (worst_case == "auto" and not bracket.can_cut):
@@ -94,9 +95,9 @@ def _is_cheap_to_prove(bracket: Bracket) -> bool:
     )
 
 
-def _found(bracket: Bracket, design: _Design) -> Found:
+def _found(bracket: Bracket, design: _Design) -> Answer:
     decomposed = bracket.has_cut and bracket.method == "benders"
-    found = Found(
+    found = Answer(
         design.outcome,
         bracket.method,
         (*design.steps, *bracket.steps, *([bracket.benders.step] if decomposed else [])),
@@ -152,7 +153,7 @@ def finite_form(plan: Plan, worst_case: str) -> tuple[Staged, tuple[Step, ...], 
         raise error(
             "`--worst-case exact` is a method, and has no program to write", origin, "use lipschitz or pieces"
         )
-    bracket = Bracket(plan, choose_method(plan, "highs")[0], Settings(gap=1e-6))
+    bracket = Bracket(plan, choose(plan)[0].name, Settings(gap=1e-6))
     if worst_case != "pieces" and not bracket.unpriced:
         if any(constant.source != "proven" for constant in bracket.constants) and bracket.can_cut:
             bracket.safe()

@@ -9,7 +9,7 @@ import numpy as np
 
 from hesc.backends.methods.benders import Benders
 from hesc.backends.methods.benders.cuts import Finding, Oracle
-from hesc.backends.methods.registry import METHODS
+from hesc.backends.methods.registry import methods
 from hesc.backends.methods.robust.lipschitz import Constant, steepest_rise, with_constants
 from hesc.backends.methods.robust.pieces import find_pieces
 from hesc.backends.methods.robust.search import Search
@@ -115,8 +115,8 @@ class Bracket:
             outcome = self.benders.run(others)
             if others or outcome.status not in ("feasible", "no_solution") or self.settings.clock.expired:
                 return outcome
-        found = METHODS["extensive" if self.method == "benders" else self.method](
-            self.with_estimates(), self.settings
+        found = methods()["extensive" if self.method == "benders" else self.method].solve(
+            replace(self.plan, staged=self.with_estimates()), self.settings
         )
         self.steps = list(found.steps)
         return found.outcome

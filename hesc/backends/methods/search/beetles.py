@@ -23,7 +23,7 @@ _GOLDEN_CUT = np.pi * (np.sqrt(5) - 2)
 
 
 @dataclass(frozen=True)
-class Found:
+class Answer:
     point: Floats
     value: float
     """Infinite if no point was of use."""
@@ -42,7 +42,7 @@ def minimise(
     generations: int = 100,
     seed: int = 0,
     stop: Callable[[], bool] = lambda: False,
-) -> Found:
+) -> Answer:
     """The best point met in the box. `stop` is asked before each generation but the first."""
     low, high = np.broadcast_arrays(*(np.atleast_1d(np.asarray(end, dtype=float)) for end in (lower, upper)))
     if not (np.isfinite(low) & np.isfinite(high) & (low <= high)).all():
@@ -56,7 +56,7 @@ def minimise(
         values = np.asarray(score(points.copy()), dtype=float).reshape(population)
         swarm.remember(points, np.where(np.isnan(values), np.inf, values))
         history.append(float(swarm.values.min()))
-    return Found(swarm.best.copy(), history[-1], population * len(history), history)
+    return Answer(swarm.best.copy(), history[-1], population * len(history), history)
 
 
 class _Swarm:

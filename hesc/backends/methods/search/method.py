@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from hesc.backends.methods.registry import Found
+from hesc.backends.methods.answer import Answer
+from hesc.backends.methods.registry import Method, register
 from hesc.backends.methods.search.beetles import minimise
 from hesc.backends.methods.search.scoring import Landscape, Scorer, value_of
 from hesc.backends.methods.search.space import space_of
 from hesc.backends.settings import Settings
 from hesc.compiler.arrays import Floats
-from hesc.compiler.ir import Problem
 from hesc.compiler.passes.chain import Plan
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.program import Outcome
@@ -32,7 +32,7 @@ class Jury:
         return sum(scorer.solves for scorer in self._scorers)
 
     @property
-    def best(self) -> Found:
+    def best(self) -> Answer:
         return min((scorer.best for scorer in self._scorers), key=value_of)
 
     def __call__(self, points: Floats) -> Floats:
@@ -49,10 +49,10 @@ class Jury:
         return values
 
 
-def solve_by_search(problem: Problem, plan: Plan, worst_case: str, settings: Settings) -> Found:
-    """The best design met, with no bound. `problem` is the model as written."""
-    space, swarm = space_of(problem, plan.staged), settings.swarm
-    jury = Jury(Landscape(plan, space, worst_case), settings)
+def solve_by_search(plan: Plan, settings: Settings) -> Answer:
+    """The best design met, with no bound."""
+    space, swarm = space_of(plan.source, plan.staged), settings.swarm
+    jury = Jury(Landscape(plan, space, settings.worst_case), settings)
     minimise(
         jury,
         *space.box,
@@ -72,3 +72,6 @@ def solve_by_search(problem: Problem, plan: Plan, worst_case: str, settings: Set
         outcome = Outcome("feasible", outcome.values, outcome.objective)
     steps = (*best.steps, Step("search", "conservative", detail))
     return replace(best, outcome=outcome, method="search", steps=steps)
+
+
+register(Method("search", solve_by_search, rank=99, self_contained=True))

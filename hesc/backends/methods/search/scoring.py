@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
+from hesc.backends.methods.answer import Answer
 from hesc.backends.methods.bilevel.replies import NoOptimum, OutOfTime
 from hesc.backends.methods.bilevel.search import Search, Unbounded
-from hesc.backends.methods.registry import Found
+from hesc.backends.methods.registry import choose
 from hesc.backends.methods.robust import solve_robust
 from hesc.backends.methods.search.space import Projection, Space
 from hesc.backends.settings import Settings, silent
@@ -17,7 +18,7 @@ from hesc.backends.solvers.guarded import solve_program
 from hesc.backends.solvers.session import Session
 from hesc.compiler.arrays import Floats
 from hesc.compiler.passes.bilevel.value_function import ValueFunctionForm, value_function_form
-from hesc.compiler.passes.chain import Plan, choose_method
+from hesc.compiler.passes.chain import Plan
 from hesc.compiler.passes.decompose.extensive import extensive_form
 from hesc.compiler.program import Outcome
 
@@ -41,7 +42,7 @@ class Scorer:
         self._settings = replace(settings, progress=silent, workers=1, cluster=None)
         self._onto_upper = Projection(landscape.plan.staged.master.program, landscape.space)
         self._values: dict[bytes, float] = {}
-        self.best = Found(Outcome("no_solution"), "search", ())
+        self.best = Answer(Outcome("no_solution"), "search", ())
 
     @property
     def solves(self) -> int:
@@ -79,21 +80,21 @@ class Scorer:
     def _relaxed(self) -> Session:
         return Session(self._landscape.extensive.named.program.relaxed())
 
-    def _solve(self, point: Floats) -> Found:
+    def _solve(self, point: Floats) -> Answer:
         landscape, design = self._landscape, point[self._columns]
         if landscape.plan.staged.balls:
             return self._with_worst_cases(design)
         form = landscape.form
         outcome = self._merged(design) if form is None else self._with_followers(form, point)
         starts = () if outcome.values is None else landscape.extensive.decisions(outcome.values)
-        return Found(outcome, "search", (), starts=starts)
+        return Answer(outcome, "search", (), starts=starts)
 
-    def _with_worst_cases(self, design: Floats) -> Found:
+    def _with_worst_cases(self, design: Floats) -> Answer:
         plan, master = self._landscape.plan, self._landscape.plan.staged.master
         held = replace(master, program=master.program.fixing(self._columns, design))
         plan = replace(plan, staged=replace(plan.staged, master=held))
-        method, _ = choose_method(plan, self._settings.solver)
-        return solve_robust(plan, method, self._landscape.worst_case, self._settings)
+        method, _ = choose(plan, solver=self._settings.solver)
+        return solve_robust(plan, method.name, self._landscape.worst_case, self._settings)
 
     def _merged(self, design: Floats) -> Outcome:
         program = self._landscape.extensive.named.program.fixing(self._columns, design)
@@ -123,5 +124,5 @@ class Scorer:
         return search.outcome()
 
 
-def value_of(found: Found) -> float:
+def value_of(found: Answer) -> float:
     return -np.inf if found.outcome.status == "unbounded" else found.outcome.objective

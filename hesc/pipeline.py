@@ -1,0 +1,141 @@
+"""The one way from a model as written to a checked answer: compile, choose, solve, verify."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from hesc.backends.methods.answer import Answer
+from hesc.backends.methods.registry import Method, choose, methods
+from hesc.backends.methods.robust import solve_robust
+from hesc.backends.methods.unbounded import unbounded_error, unbounded_level
+from hesc.backends.settings import Settings, silent
+from hesc.backends.solvers.choice import using
+from hesc.backends.solvers.guarded import solve_program
+from hesc.compiler.arrays import Bools
+from hesc.compiler.ir import UPPER, Problem
+from hesc.compiler.passes.chain import Plan, Planner
+from hesc.compiler.passes.exclusive.select import violated_exclusive
+from hesc.compiler.passes.rewrite import Step
+from hesc.compiler.passes.scale import scale, unscaled
+from hesc.compiler.program import Outcome
+from hesc.postsolve.conclusion import conclude
+from hesc.postsolve.operation import Operation
+from hesc.postsolve.reported_risks import with_reported_risks
+from hesc.postsolve.unscaling import noting_units
+
+_LAZY_ROUNDS = 3
+
+
+class Pipeline:
+    """One problem on its way. Each stage runs when it is first needed, so a caller may stop after any.
+
+    What is shown to the modeller or written to a file is compiled with `scaled` off, in the model's units.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings | None = None,
+        *,
+        scaled: bool = True,
+        keep_levels: bool = False,
+    ) -> None:
+        self.problem, self._keep_levels, settings = problem, keep_levels, settings or Settings()
+        self._plans: dict[bool, Plan] = {}
+        with using(settings):
+            self.scaling = scale(problem, solve_program) if scaled else unscaled(problem)
+        unit, report = float(self.scaling.objectives[UPPER]), settings.progress
+        self.settings = replace(
+            settings, progress=lambda name, n, low, best: report(name, n, low * unit, best * unit)
+        )
+
+    def compile(self, all_binaries: bool = False) -> Plan:
+        """The plan that a solve starts with, which may leave out the binaries of exclusive pairs."""
+        complete = all_binaries or not self.defers_binaries
+        if complete not in self._plans:
+            self._plans[complete] = self._plan_with(None if complete else self._first_pairs)
+        return self._plans[complete]
+
+    @property
+    def defers_binaries(self) -> bool:
+        return self._first_pairs is not None
+
+    def choose(self, plan: Plan | None = None) -> tuple[Method, str]:
+        """The method and the reason for it."""
+        with using(self.settings):
+            return choose(plan or self.compile(), self.settings.method, self.settings.solver)
+
+    def solve(self) -> Answer:
+        with using(self.settings):
+            return self._retry(self._solve_lazily())
+
+    def verify(self, found: Answer, plan: Plan | None = None, bound: float = -np.inf) -> Answer:
+        """Check what a method found for a plan. `bound` is one that an earlier round has proven."""
+        with using(self.settings):
+            answer = conclude(self.scaling, plan or self.compile(), found, self.settings, bound)
+            return with_reported_risks(self.problem, answer, found.loose_risks, self._solve_other)
+
+    def _retry(self, answer: Answer) -> Answer:
+        """Where the check falls short of `optimal`, the place to rescale or refine, and solve again."""
+        return answer
+
+    @cached_property
+    def _planner(self) -> Planner:
+        with using(self.settings):
+            return Planner(self.scaling.problem, solve_program, self._keep_levels)
+
+    @cached_property
+    def _first_pairs(self) -> list[Bools] | None:
+        asked = methods().get(self.settings.method)
+        return None if asked is not None and asked.self_contained else self._planner.first_exclusives()
+
+    def _plan_with(self, pairs: list[Bools] | None) -> Plan:
+        with using(self.settings):
+            return self._planner.plan(pairs)
+
+    def _solve_lazily(self) -> Answer:
+        """Solve, giving binaries to the exclusive pairs that a solution violates, until it violates none."""
+        plan, pairs, bound = self.compile(), self._first_pairs, -np.inf
+        for attempt in range(_LAZY_ROUNDS + 1):
+            with noting_units(self.scaling):
+                found = self._run(plan, complete=pairs is None)
+            answer = self.verify(found, plan, bound)
+            if pairs is None or answer.solution is not None or found.bound == np.inf:
+                break
+            bound = max(bound, answer.bound)
+            pairs = None if attempt + 1 == _LAZY_ROUNDS else self._more_pairs(plan, found, pairs)
+            if self.settings.clock.expired:
+                break
+            plan = self._plan_with(pairs)
+        return answer
+
+    def _run(self, plan: Plan, complete: bool) -> Answer:
+        method, _ = self.choose(plan)
+        if (level := unbounded_level(plan)) is not None:
+            written = self.problem.levels[level]
+            step = Step("unbounded-lower-level", "exact", f"`{written.name}` has no optimum")
+            # Binaries that are still left out may yet bound it.
+            if not complete:
+                return Answer(Outcome("no_solution"), method.name, (step,))
+            if all(recourse.level != level for recourse in plan.staged.recourses):
+                raise unbounded_error(written)
+            return Answer(Outcome("infeasible", bound=np.inf), method.name, (step,))
+        if plan.staged.balls and not method.self_contained:
+            return solve_robust(plan, method.name, self.settings.worst_case, self.settings)
+        return method.solve(plan, self.settings)
+
+    def _more_pairs(self, plan: Plan, found: Answer, kept: list[Bools]) -> list[Bools] | None:
+        if found.outcome.values is None:
+            return None
+        solution = Operation(plan, found, self.settings).solution()
+        problem = self._planner.simplified.problem
+        more = kept
+        for points in (solution.point, *solution.runs.values()):
+            more = [old | new for old, new in zip(more, violated_exclusive(problem, points), strict=True)]
+        return more if any((new & ~old).any() for old, new in zip(kept, more, strict=True)) else None
+
+    def _solve_other(self, problem: Problem) -> Answer:
+        return Pipeline(problem, replace(self.settings, method="auto", progress=silent)).solve()

@@ -1,0 +1,74 @@
+"""What a method found, checked against the model as written."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from hesc.backends.methods.answer import Answer
+from hesc.backends.settings import Clock, Settings
+from hesc.compiler.ir import UPPER
+from hesc.compiler.passes.chain import Plan
+from hesc.compiler.passes.rewrite import Step
+from hesc.compiler.passes.risk.reported import bearing
+from hesc.compiler.passes.scale import Scaling
+from hesc.compiler.program import Outcome, relative_gap
+from hesc.postsolve.moves_between_samples import with_moves_between_samples
+from hesc.postsolve.operation import Operation
+from hesc.postsolve.prices import shadow_prices
+from hesc.postsolve.unscaling import Unscaling
+from hesc.verify.check import Claims, check
+
+_GRACE_SECONDS = 5.0
+
+
+def conclude(
+    scaling: Scaling, plan: Plan, found: Answer, settings: Settings, bound: float = -np.inf
+) -> Answer:
+    """Check what a method found, and claim no more than the passes and the check allow."""
+    problem, unit = scaling.written, float(scaling.objectives[UPPER])
+    outcome, steps = found.outcome, scaling.steps + plan.steps + found.steps
+    assumptions = tuple(each + " (in scaled units)" * len(scaling.steps) for each in found.assumptions)
+    assumptions += tuple(step.detail for step in steps if step.effect == "approximate")
+    conservative = any(step.effect == "conservative" for step in plan.steps)
+    bound = -np.inf if conservative else max(bound, outcome.bound * unit)
+    if outcome.values is None:
+        status = "no_solution" if conservative and outcome.status == "infeasible" else outcome.status
+        return Answer(Outcome(status, bound=bound), found.method, steps, assumptions)
+    # A design found just before the time limit is worth the moments that its check takes.
+    settings = replace(
+        settings, clock=Clock(max(settings.clock.remaining, _GRACE_SECONDS + settings.clock.elapsed / 4))
+    )
+    operation = Operation(plan, found, settings)
+    solution = operation.solution().without_noise()
+    targets, used = [int(risk.target[0]) for risk in problem.risks], bearing(problem)
+    claimed = {t: found.risks.get(t, solution.point[t]) for t in targets if used[t]}
+    solution = replace(solution, worst_cases=tuple(c for c in solution.worst_cases if c.target in targets))
+    back = Unscaling(scaling, solution)
+    verdict = check(problem, back.solution(), back.claims(Claims(operation.evidence, claimed)), settings)
+    upper = problem.levels[UPPER]
+    objective = upper.sign * float(upper.objective.at(verdict.solution.point)[0])
+    if not verdict.faults and not objective >= bound - unit * _slack(objective / unit, settings):
+        verdict.faults.append(f"its objective, {objective:.9g}, passes the method's bound, {bound:.9g}")
+        bound = -np.inf
+    if verdict.faults:
+        failed = Step(
+            "check", "exact", f"a point was found and rejected: {verdict.faults[0]}", tuple(verdict.faults)
+        )
+        return Answer(Outcome("no_solution", bound=bound), found.method, (*steps, failed), assumptions)
+    passed = Step("check", "exact", "the solution satisfies the model as written", tuple(verdict.notes))
+    status = "optimal" if relative_gap(objective / unit, bound / unit) <= settings.gap + 1e-7 else "feasible"
+    assumptions += tuple(verdict.doubts)
+    prices = back.prices(shadow_prices(problem, plan, found, operation)) if status == "optimal" else ()
+    return Answer(
+        Outcome(status, objective=objective, bound=min(bound, objective)),
+        found.method,
+        (*steps, passed),
+        assumptions,
+        solution=replace(with_moves_between_samples(problem, verdict.solution), prices=prices),
+    )
+
+
+def _slack(objective: float, settings: Settings) -> float:
+    return max(settings.gap, 1e-5) * max(abs(objective), 1.0)
