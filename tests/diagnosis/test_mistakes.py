@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hesc
+from hesc import diagnosis as doctor
 from hesc.diagnosis.text import diagnosis_text
 from hesc.results.result import read_result
-from hesc.verify import diagnosis as doctor
 
 PARTS = """
 param P = 1
