@@ -7,7 +7,6 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from hesc.backends.methods.bilevel.subproblems import solve_closely
 from hesc.backends.settings import Settings
 from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.passes.bilevel.kkt import kkt_program
@@ -91,4 +90,4 @@ def test_an_early_stop_brackets_the_optimum(case, setting):
 def test_the_kkt_milp_has_the_same_optimum(case):
     kkt = kkt_program(case.program(), solve_program, None)
     assert not kkt.assumptions
-    check_optimum(case, solve_closely(kkt.program.program, Settings(gap=1e-6)), case.optimum())
+    check_optimum(case, solve_program(kkt.program.program, Settings(gap=1e-6)), case.optimum())

@@ -12,19 +12,23 @@ from hesc.backends.interrupts import holding_interrupts
 from hesc.backends.settings import Clock
 from hesc.backends.solvers.choice import backend_of, current_run, is_native
 from hesc.backends.solvers.interface import Backend, Callbacks, Capability, Ending, Hints
+from hesc.backends.solvers.live_program import LiveProgram
+from hesc.backends.solvers.refinement import aim_of, certified, refined
 from hesc.compiler.arrays import Bools, Floats, Ints, Matrix
 from hesc.compiler.program import Outcome, Program
 
 _LONG_LP_NONZEROS = 100_000
 """From this size on, an LP is worth a callback in each iteration."""
 _TOLERANCE = 1e-7
+_TIGHT = Hints(primal_tolerance=1e-10, dual_tolerance=1e-10)
 _NO_CALLBACKS = Callbacks()
 
 
 class Session:
     """Each solve starts from the basis of the one before.
 
-    Statuses are as the solver gives them: `solve_program` is the guarded way.
+    `solve` certifies an LP's optimum: `bound` is rebuilt from the duals, and the status is `feasible` where
+    refinement cannot close the gap. Other statuses are as the solver gives them, and `solve_program` guards those.
     """
 
     def __init__(self, program: Program, **hints: Unpack[Hints]) -> None:
@@ -32,8 +36,7 @@ class Session:
         self._program, self._hints = program, Hints()
         self._branches = bool(program.integer.any())
         self._long = program.matrix.nnz >= _LONG_LP_NONZEROS
-        # Without columns there is nothing to solve, and solvers differ in what they make of that.
-        self._limits = None if program.width else np.array([program.row_lower, program.row_upper], float)
+        self._live = LiveProgram(program)
         self.tune(**hints)
 
     def can(self, capability: Capability) -> bool:
@@ -48,27 +51,28 @@ class Session:
         self.backend.tune(hints)
 
     def set_bounds(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
-        self.backend.set_bounds(columns, _each(lower, len(columns)), _each(upper, len(columns)))
+        limits = _each(lower, len(columns)), _each(upper, len(columns))
+        self.backend.set_bounds(columns, *limits)
+        self._live.set_limits(columns, *limits)
 
     def set_row_bounds(self, rows: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
         limits = _each(lower, len(rows)), _each(upper, len(rows))
         self.backend.set_row_bounds(rows, *limits)
-        if self._limits is not None:
-            self._limits[:, rows] = limits
+        self._live.set_limits(self._live.width + rows, *limits)
 
     def set_cost(self, columns: Ints, cost: ArrayLike) -> None:
-        self.backend.set_cost(columns, _each(cost, len(columns)))
+        cost = _each(cost, len(columns))
+        self.backend.set_cost(columns, cost)
+        self._live.set_cost(columns, cost)
 
     def add_rows(self, matrix: Matrix, lower: ArrayLike, upper: ArrayLike) -> None:
         limits = _each(lower, matrix.shape[0]), _each(upper, matrix.shape[0])
         self.backend.add_rows(matrix, *limits)
-        if self._limits is not None:
-            self._limits = np.hstack([self._limits, limits])
+        self._live.add_rows(matrix, *limits)
 
     def delete_rows(self, rows: Ints) -> None:
         self.backend.delete_rows(rows)
-        if self._limits is not None:
-            self._limits = np.delete(self._limits, rows, axis=1)
+        self._live.delete_rows(rows)
 
     def add_sos1(self, groups: Ints) -> None:
         """In each row of `groups`, at most one of the columns is not zero."""
@@ -116,8 +120,33 @@ class Session:
         self, clock: Clock | None = None, gap: float = 1e-9, callbacks: Callbacks = _NO_CALLBACKS
     ) -> Outcome:
         """Solve. Where the solver fails, or cannot tell infeasible from unbounded, there is `no_solution`."""
-        if self._limits is not None:
-            return self._without_columns(*self._limits)
+        if not self._live.width:
+            # Solvers differ in what they make of a program with nothing to choose.
+            return self._without_columns(*self._live.limits)
+        outcome = self._uncertified(clock, gap, callbacks)
+        if outcome.row_duals is None or not self._live.cost.any():
+            return outcome
+        return self._certified(outcome, clock, gap)
+
+    def _certified(self, outcome: Outcome, clock: Clock | None, gap: float) -> Outcome:
+        assert outcome.values is not None and outcome.row_duals is not None
+        certificate, hints = self._live.weigh(outcome.values, outcome.row_duals), self._hints
+        rough = not hints.get("crossover", True) or hints.get("primal_tolerance", 0.0) > _TOLERANCE
+        if rough or certificate.closes(aim_of(gap)):
+            return certified(outcome, certificate, gap)
+        # A few more pivots from this basis are often enough, and far cheaper than a refinement.
+        self.backend.tune(_TIGHT | Hints(algorithm="dual"))
+        closer = self._outcome(self.run(clock))
+        usual = Hints(primal_tolerance=_TOLERANCE, dual_tolerance=_TOLERANCE, algorithm="auto")
+        self.backend.tune(usual | hints)
+        if closer.row_duals is None:
+            self.run(clock)
+        start = outcome if closer.row_duals is None else closer
+        return refined(self._live.program(), start, gap, lambda each: Session(each)._uncertified(clock))
+
+    def _uncertified(
+        self, clock: Clock | None, gap: float = 1e-9, callbacks: Callbacks = _NO_CALLBACKS
+    ) -> Outcome:
         ending = self.run(clock, gap, callbacks)
         if ending == "failed":
             # A stale basis or presolve is the usual cause.
@@ -130,7 +159,7 @@ class Session:
     def run(
         self, clock: Clock | None = None, gap: float = 1e-9, callbacks: Callbacks = _NO_CALLBACKS
     ) -> Ending:
-        """One try, which leaves its results in `backend`. It is for loops that read only some of them."""
+        """One try, which leaves its results in `backend`. The caller certifies them."""
         seconds = np.inf if clock is None else clock.remaining
         if callbacks is _NO_CALLBACKS and (clock is None or not (self._branches or self._long)):
             return self.backend.run(seconds, gap, None, callbacks)

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from hesc.backends.methods.bilevel.cells import Cell
-from hesc.backends.methods.bilevel.subproblems import STRICT, up_to
+from hesc.backends.methods.bilevel.subproblems import up_to
 from hesc.backends.settings import Clock
+from hesc.backends.solvers.guarded import STRICT
 from hesc.backends.solvers.session import Session
 from hesc.compiler.arrays import Floats, Matrix, extent, stack
 from hesc.compiler.passes.bilevel.value_function import ValueFunctionForm

@@ -20,7 +20,7 @@ from hesc.backends.methods.bilevel.policy import Policy, policy_around
 from hesc.backends.methods.bilevel.region import MARGIN, Region, Row
 from hesc.backends.methods.bilevel.search import Search, Unbounded
 from hesc.backends.methods.bilevel.sizes import Sizes
-from hesc.backends.methods.bilevel.subproblems import STRICT
+from hesc.backends.solvers.guarded import STRICT
 from hesc.backends.solvers.session import Session
 from hesc.compiler.arrays import Floats, Ints, Matrix
 from hesc.compiler.passes.rewrite import Step

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hesc.backends.methods.bilevel.knapsack import Knapsack
-from hesc.backends.methods.bilevel.subproblems import solve_closely
 from hesc.backends.settings import Settings
+from hesc.backends.solvers.guarded import solve_program
 from hesc.backends.solvers.interface import Hints
 from hesc.backends.solvers.session import Session
 from hesc.compiler.arrays import Floats
@@ -79,7 +79,7 @@ class Replies:
         return None
 
     def _guarded(self, program: Program, start: Floats | None) -> Reply | None:
-        outcome = solve_closely(program, self._settings, start)
+        outcome = solve_program(program, self._settings, start)
         if outcome.status == "unbounded":
             raise NoOptimum
         # Near a cost of zero no relative gap can be closed.

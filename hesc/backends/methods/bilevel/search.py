@@ -9,8 +9,9 @@ from typing import TypeVar
 import numpy as np
 
 from hesc.backends.methods.bilevel.replies import OutOfTime, Replies, Reply, tolerance
-from hesc.backends.methods.bilevel.subproblems import solve_closely, with_integers_of
+from hesc.backends.methods.bilevel.subproblems import with_integers_of
 from hesc.backends.settings import Settings
+from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.arrays import Floats
 from hesc.compiler.passes.bilevel.value_function import ValueFunctionForm
 from hesc.compiler.passes.rewrite import Step
@@ -88,7 +89,7 @@ class Search:
         if self.settings.clock.expired:
             raise OutOfTime
         gap = self.settings.gap / 4 if gap is None else gap
-        return solve_closely(program, replace(self.settings, gap=gap), start)
+        return solve_program(program, replace(self.settings, gap=gap), start)
 
     def replies(self, point: Floats) -> list[Reply] | None:
         """Each part's optimum at the point's design, or None if a part has none."""

@@ -3,32 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from hesc.backends.settings import Settings
 from hesc.backends.solvers.guarded import solve_program
-from hesc.backends.solvers.interface import Hints
-from hesc.backends.solvers.session import Session
 from hesc.compiler.arrays import Floats
-from hesc.compiler.program import Outcome, Program, relative_gap
-
-STRICT = Hints(integer_tolerance=1e-9, primal_tolerance=1e-9, presolve="off")
-
-
-def solve_closely(program: Program, settings: Settings, start: Floats | None = None) -> Outcome:
-    """Solve, and again with strict tolerances if the usual ones were all that kept the gap open."""
-    first = solve_program(program, settings, start)
-    if first.status not in ("feasible", "no_solution") or settings.clock.expired or not program.integer.any():
-        return first
-    second = Session(program, **STRICT).solve(settings.clock, settings.gap)
-    if second.status == "infeasible" and first.values is None:
-        return second
-    if second.values is None:
-        return first
-    best = min(first, with_integers_of(program, second.values), key=lambda outcome: outcome.objective)
-    if best.values is None:
-        return first
-    bound = min(max(first.bound, second.bound), best.objective)
-    closed = relative_gap(best.objective, bound) <= settings.gap + 1e-7
-    return Outcome("optimal" if closed else "feasible", best.values, best.objective, bound)
+from hesc.compiler.program import Outcome, Program
 
 
 def with_integers_of(program: Program, point: Floats) -> Outcome:
