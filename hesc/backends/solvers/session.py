@@ -28,7 +28,7 @@ class Session:
     """Each solve starts from the basis of the one before.
 
     `solve` certifies an LP's optimum: `bound` is rebuilt from the duals, and the status is `feasible` where
-    refinement cannot close the gap. Other statuses are as the solver gives them, and `solve_program` guards those.
+    refinement cannot close the gap. Other statuses are the solver's, and `solve_program` guards those.
     """
 
     def __init__(self, program: Program, **hints: Unpack[Hints]) -> None:
