@@ -79,6 +79,5 @@ def _structure(problem: Problem, plan: Plan) -> Iterator[str]:
     if count := np.count_nonzero(problem.owner == NATURE):
         yield f"{count:,} random variables"
     for each in problem.uncertainties:
-        radius = f", radius {each.radius:g}" if each.kind in ("wasserstein", "kl") else ""
-        samples = "" if each.samples is None else f", {len(each.samples):,} samples"
-        yield f"`{each.name}`: {each.kind}{samples}{radius}"
+        samples = () if each.samples is None else (f"{len(each.samples):,} samples",)
+        yield f"`{each.name}`: {', '.join((each.kind, *samples, *each.facts))}"

@@ -206,7 +206,7 @@ def _declared(problem: Problem) -> Box:
     upper = np.where(problem.integer, np.floor(problem.upper + 1e-6), problem.upper)
     box = Box(lower, upper, reasons, reasons.copy(), problem.integer)
     sets = [*problem.uncertainties, *(risk.over for risk in problem.risks)]
-    if any(s.samples is None or (s.kind == "wasserstein" and s.radius and s.support == "box") for s in sets):
+    if any(s.samples is None or s.moves_to == "box" for s in sets):
         return box
     least, most = np.full(problem.width, np.inf), np.full(problem.width, -np.inf)
     for samples in {each.samples for each in sets if each.samples is not None}:

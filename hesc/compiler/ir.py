@@ -18,6 +18,8 @@ from numpy.typing import NDArray
 
 from hesc.compiler.arrays import Affine, Axes, Axis, Bools, Floats, Ints, label
 from hesc.compiler.formulas import Operation
+from hesc.compiler.uncertainty import Samples as Samples
+from hesc.compiler.uncertainty import Uncertainty as Uncertainty
 from hesc.dsl.diagnostics import Origin
 
 UPPER = 0
@@ -124,45 +126,6 @@ class Piecewise:
     @property
     def arguments(self) -> tuple[Affine, ...]:
         return (self.argument,)
-
-
-@dataclass(frozen=True, eq=False)
-class Samples:
-    """An empirical distribution: `values[n, k]` is sample n of the random column `columns[k]`.
-
-    `listed` has all the samples that the model gave, where those of no probability are left out here.
-    """
-
-    name: str
-    columns: Ints
-    values: Floats
-    probability: Floats
-    listed: Samples | None = None
-
-    def __len__(self) -> int:
-        return len(self.probability)
-
-    @property
-    def numbers(self) -> tuple[int, ...]:
-        """Each sample's place in the model's list, from 1."""
-        places = np.arange(len(self)) if self.listed is None else np.flatnonzero(self.listed.probability)
-        return tuple((places[: len(self)] + 1).tolist())
-
-
-@dataclass(frozen=True, eq=False)
-class Uncertainty:
-    """A set of distributions. Sets around the same samples share one `Samples`; only a box has none."""
-
-    name: str
-    kind: Literal["samples", "wasserstein", "kl", "box"]
-    samples: Samples | None
-    origin: Origin
-    radius: float = 0.0
-    support: Literal["box", "samples", "hull"] = "box"
-
-    @property
-    def moves_mass(self) -> bool:
-        return self.kind == "box" or (self.kind == "wasserstein" and self.radius > 0)
 
 
 Measure: TypeAlias = Literal["expectation", "worst", "cvar", "value_at_risk", "shortfall", "probability"]

@@ -1,4 +1,4 @@
-"""The worst distributions of Wasserstein sets that stay on their samples, for the report."""
+"""The worst distributions of the sets that stay on their samples, for the report."""
 
 from dataclasses import replace
 
@@ -8,8 +8,7 @@ from hesc.backends.solution import Solution, WorstCase
 from hesc.compiler.analysis import pressure_on
 from hesc.compiler.arrays import Floats
 from hesc.compiler.ir import Problem, Risk, Samples
-from hesc.compiler.passes.risk.worst_case_forms import support_of
-from hesc.verify.check.measures import cvar_threshold, pain_at, worst_moves, worst_weights
+from hesc.verify.check.measures import cvar_threshold, pain_at, worst_weights
 
 
 def with_moves_between_samples(problem: Problem, solution: Solution) -> Solution:
@@ -17,11 +16,11 @@ def with_moves_between_samples(problem: Problem, solution: Solution) -> Solution
     for risk in problem.risks:
         samples, target = risk.over.samples, int(risk.target[0])
         is_mean = risk.measure in ("expectation", "cvar", "shortfall")
-        if samples is None or support_of(risk.over) != "samples" or not is_mean:
+        if samples is None or risk.over.is_nominal or risk.over.leaves_samples or not is_mean:
             continue
         losses = pressure_on(problem).side(risk) * risk.loss.at(runs[samples])[:, 0]
         pains = _pains(risk, losses, float(solution.point[target]))
-        sources, reached, masses = worst_moves(samples, risk.over.radius)(pains)
+        sources, reached, masses = risk.over.worst_moves(pains)
         moves = (pains[reached] > pains[sources]) & (masses > 0)
         if moves.any():
             pairs, move = np.unique(np.column_stack([sources, reached])[moves], axis=0, return_inverse=True)

@@ -10,6 +10,9 @@ from typing import Literal
 from hesc.compiler.arrays import Affine
 from hesc.compiler.ir import UPPER, Constraint, Problem, Risk
 from hesc.compiler.passes.risk.reported import bearing
+from hesc.compiler.sets.empirical import nominal
+from hesc.compiler.sets.kl import KullbackLeibler
+from hesc.compiler.sets.wasserstein import Wasserstein
 from hesc.dsl.diagnostics import error
 from hesc.studies.splits import with_risks
 
@@ -57,7 +60,7 @@ def attitudes(problem: Problem, radius: float | None, kl_radius: float | None) -
 
 
 def _on_samples(risk: Risk) -> Risk:
-    return replace(risk, over=replace(risk.over, kind="samples", radius=0.0))
+    return replace(risk, over=nominal(risk.over))
 
 
 def _at_worst(risk: Risk) -> Risk:
@@ -78,13 +81,14 @@ def _holding_always(attitude: Attitude, risks: list[Risk]) -> Attitude:
 
 def _in_ball(risk: Risk, radius: float | None, support: Literal["box", "samples"]) -> Risk:
     """The worst case of any ball is that of its whole support, so a `worst` over samples stays on them."""
-    over, is_ball = risk.over, risk.over.kind == "wasserstein"
-    if not is_ball and (radius is None or risk.measure == "worst"):
+    over = risk.over
+    if not isinstance(over, Wasserstein) and (radius is None or risk.measure == "worst"):
         return _on_samples(risk)
     radius = over.radius if radius is None else radius
-    keeps_hull = is_ball and support == "box" and over.support == "hull"
+    keeps_hull = isinstance(over, Wasserstein) and support == "box" and over.support == "hull"
     return replace(
-        risk, over=replace(over, kind="wasserstein", radius=radius, support="hull" if keeps_hull else support)
+        risk,
+        over=Wasserstein(over.name, over.origin, over.samples, radius, "hull" if keeps_hull else support),
     )
 
 
@@ -94,5 +98,7 @@ def _in_divergence(risk: Risk, radius: float | None) -> Risk:
     if risk.measure not in _CHANCES or over.samples is None:
         return _on_samples(risk)
     if radius is None:
-        radius = over.radius if over.kind == "kl" else _CHI_SQUARED_95 / (2 * len(over.samples))
-    return replace(risk, over=replace(over, kind="kl", radius=radius))
+        radius = (
+            over.radius if isinstance(over, KullbackLeibler) else _CHI_SQUARED_95 / (2 * len(over.samples))
+        )
+    return replace(risk, over=KullbackLeibler(over.name, over.origin, over.samples, radius))

@@ -24,6 +24,7 @@ from hesc.compiler.builder import pick, summed
 from hesc.compiler.ir import UPPER, Definition, Problem, Risk
 from hesc.compiler.passes.risk.at_design import risk_alone
 from hesc.compiler.passes.scale import scale
+from hesc.compiler.sets.empirical import nominal
 from hesc.dsl.diagnostics import error
 from hesc.options import Options
 from hesc.pipeline import Pipeline
@@ -130,7 +131,7 @@ def _asking_only_to_run(problem: Problem, definition: Definition) -> list[Defini
         return []
     values = np.array([problem.levels[level].value for level in levels_of(problem, definition)], np.int64)
     loss = summed(Affine.of_columns((), values), np.zeros(len(values), np.int64), ())
-    over = replace(definition.over, kind="samples", radius=0.0)
+    over = nominal(definition.over)
     return [Risk(definition.target, "expectation", loss, over, definition.origin)]
 
 

@@ -19,10 +19,10 @@ from hesc.compiler.ir import (
     Product,
     Risk,
     Samples,
-    Uncertainty,
     Variable,
 )
 from hesc.compiler.program import Program
+from hesc.compiler.sets import sets
 from hesc.dsl.diagnostics import Origin, Source, Span
 
 HERE = Origin(Span(Source("sketch.hes", "sketch"), 0, 6))
@@ -70,7 +70,7 @@ class Sketch:
 
     def samples(self, variable, values, kind="samples", **options):
         samples = Samples("S", variable.columns, np.c_[values] * 1.0, np.full(len(values), 1 / len(values)))
-        self.uncertainties.append(Uncertainty("S", kind, samples, HERE, **options))
+        self.uncertainties.append(sets()[kind]("S", HERE, samples, **options))
         return self.uncertainties[-1]
 
     def lower(self, name):

@@ -10,6 +10,7 @@ import numpy as np
 from hesc.backends.emitters.text import linear_text, one_line
 from hesc.compiler import ir
 from hesc.compiler.arrays import Affine, Axes, Floats, Member, label
+from hesc.compiler.sets.empirical import Empirical
 from hesc.dsl.diagnostics import Origin
 
 _TERMS_SHOWN = 8
@@ -153,9 +154,10 @@ def _uncertainty(each: ir.Uncertainty) -> str:
     facts: list[str] = [each.kind]
     if each.samples is not None:
         shape = f"{_count(len(each.samples), 'sample')} of {_count(len(each.samples.columns), 'column')}"
-        facts.append(shape if each.kind == "samples" else f"around {one_line(each.samples.name)} ({shape})")
-    facts += [f"radius {each.radius:g}"] * (each.kind in ("wasserstein", "kl"))
-    facts += [f"support {each.support}"] * (each.kind == "wasserstein")
+        facts.append(
+            shape if isinstance(each, Empirical) else f"around {one_line(each.samples.name)} ({shape})"
+        )
+    facts += each.facts
     return f"{one_line(each.name)}  {', '.join(facts)}  {_place(each.origin)}"
 
 

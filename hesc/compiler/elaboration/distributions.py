@@ -1,7 +1,8 @@
-"""The sets of distributions: `samples`, `wasserstein`, `kl` and `box`."""
+"""Reads the arguments of a set of distributions, for its file in `compiler/sets`."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,14 +10,14 @@ import numpy as np
 from hesc.compiler import ir
 from hesc.compiler.arrays import Floats, Ints
 from hesc.compiler.elaboration import algebra, names, operands
-from hesc.compiler.elaboration.built_ins import built_in
 from hesc.compiler.elaboration.mistakes import Mistake, quoted, text_of
 from hesc.compiler.elaboration.scopes import Scope, kind_of
 from hesc.compiler.elaboration.values import Array, names_of
+from hesc.compiler.sets import sets
+from hesc.compiler.sets.empirical import Empirical
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import did_you_mean
 
-_SUPPORTS = ("box", "samples", "hull")
 _ROUNDING = 1e-6
 """How far probabilities may miss a sum of 1."""
 
@@ -24,13 +25,59 @@ _ROUNDING = 1e-6
 def uncertainty(node: syntax.Expression, scope: Scope) -> ir.Uncertainty:
     value = scope.evaluate(node)
     if not isinstance(value, ir.Uncertainty):
-        hint = "make one with `samples`, `wasserstein`, `kl` or `box`"
+        hint = "make one with " + _either([f"`{name}`" for name in sorted(sets())])
         raise scope.error(f"{quoted(node)} is {kind_of(value)}, not a set of distributions", node, hint)
     return value
 
 
-@built_in("samples")
-def samples(call: syntax.Call, scope: Scope) -> ir.Uncertainty:
+def make_set(call: syntax.Call, scope: Scope) -> ir.Uncertainty:
+    return sets()[call.function.name].read(_Call(call, scope))
+
+
+class _Call:
+    def __init__(self, call: syntax.Call, scope: Scope) -> None:
+        self.name, self.origin = text_of(call), scope.origin(call)
+        self._call, self._scope = call, scope
+        self._bound: dict[str, syntax.Expression] = {}
+
+    def bind(self, required: Sequence[str] = (), optional: Sequence[str] = ()) -> None:
+        self._bound = operands.bind(self._call, required, optional)
+
+    def has(self, name: str) -> bool:
+        return name in self._bound
+
+    def centre(self, name: str) -> ir.Samples:
+        centre = uncertainty(self._bound[name], self._scope)
+        if not isinstance(centre, Empirical) or centre.samples is None:
+            raise self.error("the centre must be made by `samples`", name)
+        return centre.samples
+
+    def size(self, name: str, noun: str = "a radius") -> float:
+        size = operands.number(self._bound[name], self._scope)
+        if not 0 <= size < np.inf:
+            raise self.error(f"{noun} is zero or more, not {size:g}", name)
+        return size
+
+    def choice(self, name: str, allowed: Sequence[str]) -> str:
+        node, scope = self._bound[name], self._scope
+        given = operands.uniform(operands.as_single(operands.constant(node, scope), node, scope), node, scope)
+        if given not in allowed:
+            options = _either([f'"{each}"' for each in allowed])
+            raise self.error(f"the {name} is {options}", name, did_you_mean(str(given), allowed))
+        return str(given)
+
+    def samples(self) -> ir.Samples:
+        return _samples(self._call, self._scope)
+
+    def error(self, message: str, name: str | None = None, hint: str = "") -> Exception:
+        return self._scope.error(message, self._call if name is None else self._bound[name], hint)
+
+
+def _either(options: Sequence[str]) -> str:
+    return f"{', '.join(options[:-1])} or {options[-1]}"
+
+
+def _samples(call: syntax.Call, scope: Scope) -> ir.Samples:
     given = [argument.name.name for argument in call.arguments if argument.name]
     if len(given) < len(call.arguments) or not set(given) - {"probability"}:
         raise Mistake("`samples` takes random variables by name", 'write `samples(sun = read("sun.csv"))`')
@@ -50,39 +97,7 @@ def samples(call: syntax.Call, scope: Scope) -> ir.Uncertainty:
     found = ir.Samples(text_of(call), columns, values, chances)
     if not chances.all():
         found = replace(found, values=values[chances > 0], probability=chances[chances > 0], listed=found)
-    return ir.Uncertainty(found.name, "samples", found, scope.origin(call))
-
-
-@built_in("wasserstein", "kl")
-def ball(call: syntax.Call, scope: Scope) -> ir.Uncertainty:
-    """`wasserstein` and `kl`."""
-    is_kl = call.function.name == "kl"
-    bound = operands.bind(call, ("samples", "radius"), () if is_kl else ("support",))
-    centre, radius = uncertainty(bound["samples"], scope), operands.number(bound["radius"], scope)
-    if centre.kind != "samples":
-        raise scope.error("the centre must be made by `samples`", bound["samples"])
-    if not 0 <= radius < np.inf:
-        raise scope.error(f"a radius is zero or more, not {radius:g}", bound["radius"])
-    result = ir.Uncertainty(
-        text_of(call), "kl" if is_kl else "wasserstein", centre.samples, scope.origin(call), radius
-    )
-    if (node := bound.get("support")) is None:
-        return result
-    support = operands.uniform(operands.as_single(operands.constant(node, scope), node, scope), node, scope)
-    if support not in _SUPPORTS:
-        raise scope.error(
-            'the support is "box", "samples" or "hull"', node, did_you_mean(str(support), _SUPPORTS)
-        )
-    if support != "box" and radius and centre.samples is not None:
-        # Mass may move to a sample that has none.
-        result = replace(result, samples=centre.samples.listed or centre.samples)
-    return replace(result, support=support)
-
-
-@built_in("box")
-def box(call: syntax.Call, scope: Scope) -> ir.Uncertainty:
-    operands.bind(call, ())
-    return ir.Uncertainty(text_of(call), "box", None, scope.origin(call))
+    return found
 
 
 def _draws(name: syntax.Name, node: syntax.Expression, scope: Scope) -> tuple[Ints, Floats]:

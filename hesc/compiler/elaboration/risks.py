@@ -51,10 +51,9 @@ def measure(call: syntax.Call, scope: Scope) -> Array:
     required, optional = OPTIONS[name]
     bound = operands.bind(call, ("loss", "over", *required), (*optional, "lipschitz"))
     over = uncertainty(bound["over"], scope)
-    if over.kind == "kl" and name not in ("probability", "value_at_risk"):
-        raise Mistake(
-            f"`{name}` cannot be taken over a `kl` set", "`kl` serves `probability` and `value_at_risk`"
-        )
+    if over.measures is not None and name not in over.measures:
+        served = " and ".join(f"`{each}`" for each in over.measures)
+        raise Mistake(f"`{name}` cannot be taken over a `{over.kind}` set", f"`{over.kind}` serves {served}")
     options = {
         key: _option(key, bound[key], scope) for key in ("level", "allowed", "lipschitz") if key in bound
     }

@@ -44,7 +44,7 @@ def with_low_sides(problem: Problem) -> Problem:
 
 
 def _has_two_sides(risk: Risk) -> bool:
-    return risk.measure == "worst" or (risk.measure == "expectation" and risk.over.moves_mass)
+    return risk.measure == "worst" or (risk.measure == "expectation" and not risk.over.is_nominal)
 
 
 def _named(problem: Problem, column: int, copies: Ints) -> Variable:

@@ -18,7 +18,6 @@ from hesc.compiler.passes.linearise.driver import linearise
 from hesc.compiler.passes.rewrite import Rewrite, Step
 from hesc.compiler.passes.risk.chance_by_cvar import chance_by_cvar
 from hesc.compiler.passes.risk.reported import require_solvable_risks, set_aside_reported_risks
-from hesc.compiler.passes.risk.worst_case_forms import support_of
 from hesc.compiler.program import Solve
 from hesc.compiler.staged import Staged
 
@@ -60,7 +59,7 @@ class Planner:
     def first_exclusives(self) -> list[Bools] | None:
         """No binaries at first, where leaving them out is a relaxation that a solution can vouch for."""
         problem = self.simplified.problem
-        unseen = any(support_of(risk.over) in ("box", "hull") for risk in problem.risks)
+        unseen = any(risk.over.leaves_samples for risk in problem.risks)
         if self.merge.followers or unseen or not exclusives(problem):
             return None
         return [np.zeros(pair.first.size, bool) for pair in exclusives(problem)]

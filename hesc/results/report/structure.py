@@ -44,7 +44,7 @@ def costs(problem: Problem, solution: Solution) -> dict[str, float]:
     means = {
         int(risk.target[0]): (risk.loss, risk.over.samples)
         for risk in problem.risks
-        if risk.measure == "expectation" and risk.over.radius == 0 and risk.over.samples is not None
+        if risk.measure == "expectation" and risk.over.is_nominal and risk.over.samples is not None
     }
     found: dict[str, float] = defaultdict(float)
 

@@ -11,6 +11,7 @@ from hesc.backends.solution import Solution
 from hesc.compiler.analysis import mentions, random_columns
 from hesc.compiler.arrays import Affine, Floats
 from hesc.compiler.ir import Problem, Samples
+from hesc.compiler.sets.empirical import Empirical
 from hesc.results.report.spreadsheet import Block, record_lines, tidy_lines
 from hesc.results.report.uncertainty import losses_of, moves_of, risk_name, run_names
 from hesc.results.result import Result
@@ -26,7 +27,7 @@ def possible_tables(problem: Problem) -> list[str]:
         "operation": problem.risks,
         "contributions": any(each.contributions for each in problem.expressions),
         "losses": problem.risks,
-        "worst_case": any(risk.over.kind != "samples" for risk in problem.risks),
+        "worst_case": any(not isinstance(risk.over, Empirical) for risk in problem.risks),
         "shadow_prices": problem.constraints,
         "convergence": True,
     }

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from hesc.compiler.arrays import Bools, Floats, Ints, label
 from hesc.compiler.ir import UPPER, Problem, Risk, Samples
+from hesc.compiler.sets.empirical import nominal
 from hesc.dsl.diagnostics import error
 from hesc.rl.spec import Spec, Term
 
@@ -117,7 +118,7 @@ def _thinned(problem: Problem, count: int) -> Problem:
         return replace(samples, values=samples.values[rows], probability=np.full(count, 1 / count))
 
     definitions = [
-        replace(each, over=replace(each.over, kind="samples", samples=few(each.over.samples), radius=0.0))
+        replace(each, over=replace(nominal(each.over), samples=few(each.over.samples)))
         if isinstance(each, Risk) and each.over.samples is not None
         else each
         for each in problem.definitions

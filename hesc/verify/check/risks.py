@@ -9,15 +9,14 @@ import numpy as np
 from hesc.backends.solution import Solution, WorstCase
 from hesc.compiler.arrays import Floats
 from hesc.compiler.ir import Problem, Risk
-from hesc.verify.check.measures import Weigh, fixed_weights, measure, probability, worst_weights
+from hesc.compiler.uncertainty import Weigh
+from hesc.verify.check.measures import fixed_weights, measure, probability, worst_weights
 from hesc.verify.check.rows import TOLERANCE, Points
 
 
 def leaves_samples(risk: Risk) -> bool:
     """Whether the worst case of a risk may lie off its samples."""
-    over = risk.over
-    moves = over.kind == "wasserstein" and over.radius > 0 and over.support != "samples"
-    return over.kind == "box" or (moves and not (risk.measure == "worst" and over.support == "hull"))
+    return risk.over.leaves_samples and not (risk.measure == "worst" and risk.over.moves_to == "hull")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +61,7 @@ class RiskValues:
         margin = TOLERANCE * np.abs(moved.values)
         if ((moved.values < lower - margin) | (moved.values > upper + margin)).any():
             return False
-        if case.sources is None or over.samples is None:
-            return True
-        distances = np.abs(moved.values - over.samples.values[case.sources]).sum(axis=1)
-        return bool(moved.probability @ distances <= over.radius * (1 + TOLERANCE))
+        return over.admits(moved, case.sources)
 
     def _value(self, points: Floats, weigh: Weigh) -> float:
         risk = self.risk

@@ -24,6 +24,7 @@ from hesc.backends.emitters.latex.formulas import (
 from hesc.backends.emitters.latex.scopes import Owner, Scope
 from hesc.backends.emitters.latex.text import word
 from hesc.compiler.analysis import pressure_on
+from hesc.compiler.sets import sets
 from hesc.dsl import syntax
 
 LEVEL_VALUE = "value()"
@@ -39,7 +40,6 @@ _NOTES = {
     "value_at_risk": r"$\operatorname{VaR}_\alpha[L] = \min \{r : \mathbb{P}[L \le r] \ge \alpha\}$.",
     "shortfall": r"$\operatorname{SR}_a[L] = \min \{r : \mathbb{E}[\ell(L - r)] \le a\}$, where $\ell(z)$ is "
     r"$\max(z, 0)$ or, if pairs $(m, c)$ follow $a$, the largest $m z + c$.",
-    "wasserstein": r"$W_1$ is the Wasserstein distance under the 1-norm.",
 }
 _MEASURES = {"cvar": ("CVaR", "level"), "value_at_risk": ("VaR", "level"), "shortfall": ("SR", "allowed")}
 
@@ -63,6 +63,15 @@ class _Call:
         given += [] if position is None else self.positional[position : position + 1]
         return self.reader.formula(self.scope, given[0]) if given else None
 
+    def argument(self, name: str, position: int) -> Formula | None:
+        return self.optional(name, position)
+
+    def fill(self, template: str, *formulas: Formula) -> Formula:
+        return filled(template, *formulas)
+
+    def sum(self, formula: Formula) -> Formula:
+        return reduced(r"\sum", Quantifier(formula.axes), formula)
+
     def __getitem__(self, position: int) -> Formula:
         return self.reader.formula(self.scope, self.node.arguments[position].value)
 
@@ -83,6 +92,8 @@ class _Call:
 
 def call_formula(reader: Expressions, scope: Scope, node: syntax.Call, builtin: bool) -> Formula:
     call = _Call(reader, scope, node)
+    if builtin and call.name in sets():
+        return _set(call)
     form, least = _FORMS.get(call.name, (_named, 0)) if builtin else (_named, 0)
     if builtin:
         call.note(call.name)
@@ -103,8 +114,8 @@ def _terms(call: _Call) -> tuple[Quantifier, Formula]:
     if isinstance(first, syntax.Generator):
         inner, quantifier, _ = call.reader.looping(call.scope, first.loop.indices, first.loop.condition)
         return quantifier, call.reader.formula(inner, first.body)
-    body, *sets = call.all
-    return Quantifier(tuple(axis for each in sets for axis in each.runs) or body.axes), body
+    body, *over = call.all
+    return Quantifier(tuple(axis for each in over for axis in each.runs) or body.axes), body
 
 
 def _reduction(call: _Call) -> Formula:
@@ -132,8 +143,8 @@ def _total(call: _Call) -> Formula:
 def _direction(call: _Call) -> tuple[Dummy, Formula]:
     """The axis of a shift, and its number of steps. The two may come in either order."""
     given = [each for each in (call.optional("steps", 1), call.optional("along", 2)) if each is not None]
-    sets = [each for each in (*given, call[0], call.builtin("time")) if each.runs]
-    axis = sets[0].runs[-1] if sets else Dummy("k", fixed("1"))
+    over = [each for each in (*given, call[0], call.builtin("time")) if each.runs]
+    axis = over[0].runs[-1] if over else Dummy("k", fixed("1"))
     return axis, next((each for each in given if not each.runs), fixed("1", 1.0))
 
 
@@ -217,15 +228,12 @@ def _large_values_hurt(call: _Call) -> bool:
     return all(pressure.side(risk) > 0 for risk in problem.risks if risk.origin.span == call.node.span)
 
 
-def _ball(call: _Call) -> Formula:
-    distance = "W_1" if call.name == "wasserstein" else r"\operatorname{KL}"
-    radius, support = call.optional("radius", 1) or fixed("0"), call.optional("support", 2)
-    ball = filled(rf"\mathbb{{P}} : {distance}(\mathbb{{P}}, @) \le @", call[0], radius)
-    if support is not None and support.known in ("samples", "hull"):
-        hull = r"\operatorname{conv}" if support.known == "hull" else ""
-        within = rf"@,\ \operatorname{{supp}} \mathbb{{P}} \subseteq {hull}\operatorname{{supp}} @"
-        ball = filled(within, ball, call[0])
-    return fenced(ball, r"\{", r"\}")
+def _set(call: _Call) -> Formula:
+    kind = sets()[call.name]
+    if kind.note:
+        call.scope.paper.notes[kind.note] = None
+    members = kind.latex(call)
+    return _named(call) if members is None else fenced(members, r"\{", r"\}")
 
 
 _FORMS: dict[str, tuple[Callable[[_Call], Formula], int]] = {
@@ -233,11 +241,9 @@ _FORMS: dict[str, tuple[Callable[[_Call], Formula], int]] = {
     **dict.fromkeys(("prev", "next"), (_shift, 1)),
     **dict.fromkeys(("first", "last"), (_end, 1)),
     **dict.fromkeys(("value", "feasible"), (_level, 1)),
-    **dict.fromkeys(("wasserstein", "kl"), (_ball, 2)),
     **dict.fromkeys(("expectation", "worst", "probability", *_MEASURES), (_risk, 2)),
     **dict.fromkeys(_FENCES, (lambda call: fenced(call[0], *_FENCES[call.name]), 1)),
     "sqrt": (lambda call: filled(r"\sqrt{@}", call[0]), 1),
-    "box": (lambda call: fixed(r"\{\mathbb{P} \text{ on the declared bounds}\}"), 0),
     "total": (_total, 1),
     "count": (_count, 1),
     "window": (_window, 2),

@@ -14,7 +14,7 @@ from hesc.compiler.passes.decompose.frames import Frames, Reach
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.passes.risk.chance_forms import add_chance
 from hesc.compiler.passes.risk.measure_forms import add_measure
-from hesc.compiler.passes.risk.worst_case_forms import Adversary, support_of
+from hesc.compiler.passes.risk.worst_case_forms import Adversary
 from hesc.compiler.program import Solve
 from hesc.compiler.staged import Ball, Staged, Transport
 
@@ -51,7 +51,7 @@ def stage(
 
 def _centres(risk: Risk, corner: Samples) -> Samples:
     """The points from which mass moves. Where it moves for free, any one point will do."""
-    free = risk.measure == "worst" and support_of(risk.over) == "box"
+    free = risk.measure == "worst" and risk.over.moves_to == "box"
     return corner if free or risk.over.samples is None else risk.over.samples
 
 

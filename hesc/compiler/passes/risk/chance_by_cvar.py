@@ -14,7 +14,6 @@ from hesc.compiler.builder import Builder, Site
 from hesc.compiler.ir import UPPER, Definition, Maximum, Problem, Risk
 from hesc.compiler.passes.rewrite import Rewrite, Step
 from hesc.compiler.passes.risk.chance_levels import required_probability
-from hesc.compiler.passes.risk.worst_case_forms import support_of
 from hesc.dsl.diagnostics import error
 
 
@@ -40,11 +39,11 @@ def chance_by_cvar(problem: Problem) -> Rewrite:
 
 
 def _is_chance_off_samples(risk: Risk) -> bool:
-    return risk.measure in ("probability", "value_at_risk") and support_of(risk.over) in ("box", "hull")
+    return risk.measure in ("probability", "value_at_risk") and risk.over.leaves_samples
 
 
 def _as_tail(risk: Risk, level: float) -> Risk:
-    if risk.over.kind == "box" or level >= 1:
+    if risk.over.samples is None or level >= 1:
         return replace(risk, measure="worst")
     return replace(risk, measure="cvar", level=level)
 

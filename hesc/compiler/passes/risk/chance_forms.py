@@ -8,7 +8,7 @@ import numpy as np
 
 from hesc.compiler.arrays import Affine, Bools, Floats
 from hesc.compiler.passes.rewrite import Step
-from hesc.compiler.passes.risk.chance_levels import kl_failure_share, required_probability
+from hesc.compiler.passes.risk.chance_levels import required_probability
 from hesc.compiler.passes.risk.chance_ranges import Ranges
 from hesc.compiler.passes.risk.worst_case_forms import Adversary
 from hesc.compiler.program import Solve
@@ -24,7 +24,8 @@ def add_chance(adversary: Adversary, solve: Solve) -> Step:
     for event, most in events:
         sample = np.repeat(np.arange(fails.size), event.size // fails.size)
         adversary.require("holds", event - fails.take(sample, event.axes) * np.maximum(most, 0.0), "<=")
-    share = adversary.mean(adversary.peaks(fails, [1.0])[0])
+    by_formula = risk.over.failure_share is not None
+    share = adversary.nominal_mean(fails) if by_formula else adversary.mean(adversary.peaks(fails, [1.0])[0])
     # In units of samples, so that a solver's tolerance is far below one of them.
     adversary.require("share", (share - _allowed_share(adversary)) * float(fails.size), "<=")
     largest = max((float(most.max(initial=0.0)) for _, most in events), default=0.0)
@@ -34,15 +35,13 @@ def add_chance(adversary: Adversary, solve: Solve) -> Step:
 
 def _allowed_share(adversary: Adversary) -> Affine:
     risk = adversary.risk
-    if risk.measure == "probability" and risk.over.kind != "kl":
+    if risk.measure == "probability" and risk.over.failure_share is None:
         return -adversary.target + 1.0
     level = risk.level
     if risk.measure == "probability":
         level = required_probability(adversary.frames.problem, risk)
         adversary.require("level", adversary.target - level, "==")
-    return Affine.of_numbers(
-        (), kl_failure_share(level, risk.over.radius) if risk.over.kind == "kl" else 1 - level
-    )
+    return Affine.of_numbers((), risk.over.failure_share(level) if risk.over.failure_share else 1 - level)
 
 
 def _events(adversary: Adversary, ranges: Ranges) -> list[tuple[Affine, Floats]]:

@@ -1,6 +1,4 @@
-"""The probability that a chance constraint asks for, and what it comes to over a Kullback-Leibler set."""
-
-import math
+"""The probability that a chance constraint asks for."""
 
 import numpy as np
 
@@ -28,23 +26,3 @@ def required_probability(problem: Problem, risk: Risk) -> float:
             "write `probability(...) >= 0.95`",
         )
     return max(levels)
-
-
-def kl_failure_share(level: float, radius: float) -> float:
-    """The share of samples that may fail, if no distribution within the radius may fail above `1 - level`.
-
-    It is `1 - inf (exp(-radius) * y^level - 1) / (y - 1)` over `0 < y < 1` (Jiang and Guan, 2016).
-    """
-    if radius == 0 or not 0 < level < 1:
-        return 1 - level
-    from scipy.optimize import minimize_scalar
-
-    def success(log_y: float) -> float:
-        return math.expm1(level * log_y - radius) / math.expm1(log_y)
-
-    # The function is flat far to the left, which would mislead a search over the whole range.
-    grid = -np.logspace(-12, 4, 200)
-    best = int(np.argmin([success(each) for each in grid]))
-    around = grid[min(best + 1, len(grid) - 1)], grid[max(best - 1, 0)]
-    found = minimize_scalar(success, bounds=around, method="bounded", options={"xatol": 1e-13})
-    return max(1 - float(found.fun), 0.0)

@@ -5,7 +5,7 @@ import numpy as np
 from hesc.compiler.arrays import Affine
 from hesc.compiler.ir import Risk
 from hesc.compiler.passes.rewrite import Step
-from hesc.compiler.passes.risk.worst_case_forms import Adversary, support_of
+from hesc.compiler.passes.risk.worst_case_forms import Adversary
 
 _FORMS = {
     "expectation": "a weighted sum",
@@ -42,7 +42,7 @@ def add_measure(adversary: Adversary) -> Step:
         adversary.require("mean", threshold + tail - target, "<=")
     else:
         adversary.require("mean", _mean_pain(adversary, losses, target) - risk.allowed, "<=")
-    detail = f"over `{risk.over.name}`, as {_FORMS[risk.measure]}{_SUPPORTS[support_of(risk.over)]}"
+    detail = f"over `{risk.over.name}`, as {_FORMS[risk.measure]}{_SUPPORTS[risk.over.moves_to]}"
     return Step(risk.measure, "exact", detail, (f"at {risk.origin.span}",))
 
 

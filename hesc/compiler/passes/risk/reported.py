@@ -12,7 +12,7 @@ from hesc.compiler.analysis import dependencies, levels_read, pressure_on, rando
 from hesc.compiler.arrays import Affine, Bools
 from hesc.compiler.ir import UPPER, Definition, Piecewise, Problem, Risk
 from hesc.compiler.passes.rewrite import Rewrite
-from hesc.compiler.passes.risk.worst_case_forms import support_of
+from hesc.compiler.sets.empirical import nominal
 from hesc.compiler.usage import stated
 from hesc.dsl.diagnostics import Diagnostic, ModelError
 
@@ -39,7 +39,7 @@ def set_aside_reported_risks(problem: Problem) -> Rewrite:
         if not isinstance(each, Risk) or used[each.target[0]]:
             definitions.append(each)
         elif each.over.samples is not None:
-            over = replace(each.over, kind="samples", radius=0.0)
+            over = nominal(each.over)
             definitions.append(Risk(each.target, "expectation", _needs(problem, each), over, each.origin))
     return Rewrite(replace(problem, definitions=tuple(definitions)))
 
@@ -63,7 +63,7 @@ def require_solvable_risks(problem: Problem) -> None:
         if risk.measure == "probability":
             fault, fix = down, "hold it above a number; for the other side, state the opposite event"
         elif risk.measure in ("expectation", "worst"):
-            fault = down and up and (risk.measure == "worst" or support_of(risk.over) is not None)
+            fault = down and up and (risk.measure == "worst" or not risk.over.is_nominal)
             fix = "limit each side by an inequality of its own, as the side that hurts differs"
         else:
             fault, fix = up, "minimise it or hold it below a limit; for a revenue, take it of the negative"

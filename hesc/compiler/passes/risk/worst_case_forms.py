@@ -15,20 +15,13 @@ import numpy as np
 from scipy import sparse
 
 from hesc.compiler.arrays import Affine, Axis, Floats
-from hesc.compiler.ir import NATURE, UPPER, Constraint, Risk, Uncertainty
+from hesc.compiler.ir import NATURE, UPPER, Constraint, Risk
 from hesc.compiler.passes.decompose.frames import Frame, Frames
 from hesc.compiler.staged import Ball, Recourse, Transport
 from hesc.compiler.templates import Rows, Template, elastic, recession, template_of
 from hesc.dsl.diagnostics import error
 
 _ON_SAMPLES = 'use `support = "samples"`, or a set that stays on the samples'
-
-
-def support_of(uncertainty: Uncertainty) -> Literal["box", "hull", "samples"] | None:
-    """Where mass may move to, or None where it stays."""
-    if uncertainty.kind == "box":
-        return "box"
-    return uncertainty.support if uncertainty.moves_mass else None
 
 
 class Adversary:
@@ -75,7 +68,7 @@ class Adversary:
 
     def peaks(self, losses: Affine, slopes: Sequence[float]) -> list[Affine]:
         """What stands for each multiple of the losses in a worst expectation. Call it once, before `mean`."""
-        support = support_of(self.risk.over)
+        support = self.risk.over.moves_to
         if self.risk.measure == "worst" and support != "box":
             if support == "hull":
                 self._convex_loss()  # Only a convex loss is worst at a corner of the hull.
@@ -95,8 +88,12 @@ class Adversary:
         return peaks
 
     def mean(self, values: Affine) -> Affine:
+        """The worst mean of peaks, or of what is at least them."""
+        return self.risk.over.worst_mean(self, values) + self._premium
+
+    def nominal_mean(self, values: Affine) -> Affine:
         weights = sparse.csr_array(self.samples.probability[None])
-        return Affine((), weights @ values.matrix, weights @ values.constant) + self._premium
+        return Affine((), weights @ values.matrix, weights @ values.constant)
 
     def _add_recourse(self, template: Template, points: Floats, values: Affine) -> None:
         design = self.frames.base.places.first[template.design]

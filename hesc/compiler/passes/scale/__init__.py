@@ -146,8 +146,9 @@ class _Restatement:
             old = each.samples
             if old is not None and old not in self.samples:
                 self.samples[old] = replace(old, values=old.values / self._units.columns[old.columns])
-            radius = each.radius / self._distance if each.kind == "wasserstein" else each.radius
-            self._uncertainties[each] = replace(each, samples=old and self.samples[old], radius=radius)
+            self._uncertainties[each] = replace(
+                each.scaled(self._units.columns), samples=old and self.samples[old]
+            )
         return self._uncertainties[each]
 
     def _risk(self, risk: Risk, unit: float) -> Risk:

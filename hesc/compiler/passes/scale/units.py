@@ -9,7 +9,6 @@ import numpy as np
 
 from hesc.compiler.arrays import Affine, Floats
 from hesc.compiler.ir import NATURE, UPPER, Definition, Maximum, Piecewise, Problem, Product, Risk
-from hesc.compiler.passes.risk.worst_case_forms import support_of
 from hesc.compiler.passes.scale.fit import COEFFICIENT, FIXED, LIMIT, QUANTITY, Fit, Kind, significant
 from hesc.compiler.program import Solve
 
@@ -32,7 +31,7 @@ def choose_units(problem: Problem, solve: Solve) -> Units | None:
         return None
     columns, random = units[survey.unknowns], problem.owner == NATURE
     columns[random] = survey.sizes[random]
-    if any(each.kind == "wasserstein" and each.radius > 0 for each in (r.over for r in problem.risks)):
+    if any(risk.over.moves_to and risk.over.radius for risk in problem.risks):
         # The distance between samples adds up all random variables.
         columns[random] = 2.0 ** np.round(np.log2(np.unique(columns[random])).mean())
     rows = {key: float(units[row]) for key, row in survey.rows.items()}
@@ -49,7 +48,7 @@ class _Survey:
         self.factors: dict[Hashable, float] = {}
         self._variables()
         # The violations of a level's rows are added up where it must be feasible off the samples.
-        off_samples = [r for r in problem.risks if support_of(r.over) in ("box", "hull")]
+        off_samples = [r for r in problem.risks if r.over.leaves_samples]
         self._summed = {r.feasible: self.fit.unknown() for r in off_samples if r.feasible is not None}
         measured = np.zeros(problem.width, bool)
         measured[[risk.target[0] for risk in problem.risks]] = True

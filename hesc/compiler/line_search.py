@@ -1,0 +1,23 @@
+"""The minimum of a convex, piecewise linear function of one number."""
+
+from collections.abc import Callable
+
+_MOST_STEPS = 200
+
+
+def bracket_minimum(tangent: Callable[[float], tuple[float, float]], low: float, high: float) -> list[float]:
+    """Points on the two pieces that meet at the minimum of a convex, piecewise linear function."""
+    (at_low, falling), (at_high, rising) = tangent(low), tangent(high)
+    if falling >= 0 or rising <= 0:
+        return [low, low] if falling >= 0 else [high, high]
+    for _ in range(_MOST_STEPS):
+        middle = (at_high - at_low + falling * low - rising * high) / (falling - rising)
+        expected = at_low + falling * (middle - low)
+        value, slope = tangent(middle)
+        if slope < 0:
+            low, at_low, falling = middle, value, slope
+        else:
+            high, at_high, rising = middle, value, slope
+        if value <= expected + 1e-13 * (abs(at_low) + abs(at_high)):
+            break
+    return [low, high]
