@@ -7,12 +7,12 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from importlib import import_module
+from importlib.util import find_spec
 
 from hesc.backends.settings import Settings
 from hesc.backends.solvers.interface import Backend, Capability
-from hesc.errors import HescError
 
-NATIVE = {"highs": ("highspy", "Highs")}
+NATIVE = {"highs": ("highspy", "Highs"), "scip": ("pyscipopt", "Scip"), "gurobi": ("gurobipy", "Gurobi")}
 """For each module beside this one, the package that it needs and its class."""
 
 _run: ContextVar[Settings | None] = ContextVar("run", default=None)
@@ -32,9 +32,10 @@ def current_run() -> Settings | None:
     return _run.get()
 
 
+@cache
 def is_native(solver: str) -> bool:
     """Whether every method can run on it. Any other solver takes whole programs only, through Pyomo."""
-    return solver.lower() in NATIVE
+    return solver.lower() in NATIVE and find_spec(NATIVE[solver.lower()][0]) is not None
 
 
 def capabilities(solver: str | None = None) -> frozenset[Capability]:
@@ -47,13 +48,5 @@ def capabilities(solver: str | None = None) -> frozenset[Capability]:
 
 @cache
 def backend_of(solver: str) -> type[Backend]:
-    package, name = NATIVE[solver]
-    try:
-        backend: type[Backend] = getattr(import_module(f"{__package__}.{solver}"), name)
-    except ModuleNotFoundError as error:
-        if error.name != package:
-            raise
-        raise HescError(
-            f"error: the solver `{solver}` is not installed\n  help: pip install 'hesc[{solver}]'"
-        ) from None
+    backend: type[Backend] = getattr(import_module(f"{__package__}.{solver}"), NATIVE[solver][1])
     return backend

@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import highspy
 import numpy as np
 
-from hesc.backends.solvers.interface import Backend, Callbacks, Ending, Hints, Refused
+from hesc.backends.solvers.detached import LONG_MILP_NONZEROS, Search
+from hesc.backends.solvers.interface import (
+    Backend,
+    Callbacks,
+    Ending,
+    Hints,
+    Refused,
+    bad_value,
+    unknown_option,
+)
 from hesc.compiler.arrays import Bools, Floats, Ints, Matrix
 from hesc.compiler.program import Program
 
@@ -48,11 +58,25 @@ _HEURISTICS = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
 class Highs(Backend):
     capabilities = frozenset({"bases", "rays", "interior_point", "start"})
 
+    @classmethod
+    def checked_options(cls, options: Mapping[str, Any]) -> dict[str, Any]:
+        checked = {}
+        for name, value in options.items():
+            highs = highspy.Highs()
+            highs.silent()
+            if highs.getOptionType(name)[0] == _ERROR:
+                raise unknown_option("HiGHS", name, (n for n in dir(highspy.HighsOptions) if n[0] != "_"))
+            if highs.setOptionValue(name, str(value)) == _ERROR:
+                raise bad_value("HiGHS", name, value)
+            checked[name] = highs.getOptionValue(name)[1]
+        return checked
+
     def __init__(self, program: Program, options: Mapping[str, Any]) -> None:
         self.highs = highspy.Highs()
         self._options, self._mixed = options, bool(program.integer.any())
         self._limited = self._optimal = False
         self._solution: Any = None
+        self._abandoned: Search | None = None
         for name, value in (_DEFAULTS | dict(options)).items():
             self.highs.setOptionValue(name, value)
         matrix = program.matrix
@@ -109,40 +133,42 @@ class Highs(Backend):
     ) -> Ending:
         highs = self.highs
         if self._mixed:
-            self._set("mip_rel_gap", gap)
+            highs.setOptionValue("mip_rel_gap", gap)
         if self._limited or seconds < np.inf:
             # An LP's time limit counts all the runs of one Highs object; a MILP's counts this run alone.
             highs.setOptionValue("time_limit", seconds + (0.0 if self._mixed else highs.getRunTime()))
             self._limited = seconds < np.inf
-        hooks = [] if stop is None else self._hooks(stop, callbacks)
-        for hook, listener in hooks:
-            hook.subscribe(listener)
-        if highs.run() == _ERROR and highs.getModelStatus() == _Model.kNotset:
-            # Another library's solve has fixed HiGHS's number of threads, and only 0 agrees with any.
-            highs.setOptionValue("threads", 0)
-            highs.run()
-        for hook, listener in hooks:
-            hook.unsubscribe(listener)
-        ending = _ENDINGS.get(highs.getModelStatus(), "failed")
-        self._optimal, self._solution = ending == "optimal", None
+        self._solution = self._abandoned = None
+        if stop is None:
+            _scheduler.run(highs)
+        elif self._mixed:
+            self._branch(Search(stop, callbacks))
+        else:
+            polled = highs.cbSimplexInterrupt, highs.cbIpmInterrupt
+            _run_with(highs, [(hook, lambda event: event.interrupt(stop())) for hook in polled])
+        ending = "stopped" if self._abandoned else _ENDINGS.get(highs.getModelStatus(), "failed")
+        self._optimal = ending == "optimal"
         return ending
 
-    def _hooks(self, stop: Callable[[], bool], callbacks: Callbacks) -> list[tuple[Any, Any]]:
-        highs, incumbent, progress = self.highs, callbacks.incumbent, callbacks.progress
-
+    def _branch(self, search: Search) -> None:
         def poll(event: Any) -> None:
-            if progress is not None and self._mixed:
-                progress(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
-            event.interrupt(stop())
-
-        if not self._mixed:
-            return [(highs.cbSimplexInterrupt, poll), (highs.cbIpmInterrupt, poll)]
-        hooks: list[tuple[Any, Any]] = [(highs.cbMipInterrupt, poll)]
-        if incumbent is not None:
-            hooks.append(
-                (highs.cbMipImprovingSolution, lambda event: incumbent(np.array(event.data_out.mip_solution)))
+            event.interrupt(
+                search.should_stop(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
             )
-        return hooks
+
+        def keep(event: Any) -> None:
+            search.improved(np.array(event.data_out.mip_solution), event.data_out.objective_function_value)
+
+        highs, nonzeros = self.highs, self.highs.getNumNz()
+        spare = None
+        if nonzeros >= LONG_MILP_NONZEROS:
+            spare = highspy.Highs()
+            spare.passOptions(highs.getOptions())
+            spare.passModel(highs.getLp())
+        hooks = [(highs.cbMipInterrupt, poll), (highs.cbMipImprovingSolution, keep)]
+        search.run(lambda: _run_with(highs, hooks), nonzeros)
+        if search.abandoned:
+            self.highs, self._abandoned = spare, search
 
     def _solved(self) -> Any:
         if self._solution is None:
@@ -150,14 +176,18 @@ class Highs(Backend):
         return self._solution
 
     def values(self) -> Floats | None:
+        if self._abandoned is not None:
+            return self._abandoned.values
         if self._optimal or self.highs.getInfo().primal_solution_status == _FEASIBLE:
             return np.array(self._solved().col_value)
         return None
 
     def objective(self) -> float:
-        return float(self.highs.getObjectiveValue())
+        return self._abandoned.objective if self._abandoned else float(self.highs.getObjectiveValue())
 
     def bound(self) -> float:
+        if self._abandoned is not None:
+            return self._abandoned.bound
         info = self.highs.getInfo()
         return float(info.mip_dual_bound) if info.mip_node_count >= 0 else -np.inf
 
@@ -187,6 +217,38 @@ class Highs(Backend):
 
     def set_start(self, values: Floats) -> None:
         self.highs.setSolution(len(values), _indices(np.arange(len(values))), values)
+
+
+class _Scheduler(threading.local):
+    """The first solve on a thread fixes HiGHS's number of threads for all later ones, until it is reset."""
+
+    depth = 0
+
+    def run(self, highs: Any) -> None:
+        """Leave the number as it was found: free, or fixed by someone else."""
+        self.depth += 1
+        try:
+            borrowed = highs.run() == _ERROR and highs.getModelStatus() == _Model.kNotset
+            if borrowed:
+                threads = highs.getOptionValue("threads")[1]
+                highs.setOptionValue("threads", 0)  # It agrees with any number.
+                highs.run()
+                highs.setOptionValue("threads", threads)
+        finally:
+            self.depth -= 1
+        if not (borrowed or self.depth):
+            highs.resetGlobalScheduler(False)
+
+
+_scheduler = _Scheduler()
+
+
+def _run_with(highs: Any, hooks: list[tuple[Any, Any]]) -> None:
+    for hook, listener in hooks:
+        hook.subscribe(listener)
+    _scheduler.run(highs)
+    for hook, listener in hooks:
+        hook.unsubscribe(listener)
 
 
 def _translated(hint: str, value: Any) -> dict[str, Any]:

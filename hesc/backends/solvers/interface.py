@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, TypeAlias, TypedDict
 
 from hesc.compiler.arrays import Bools, Floats, Ints, Matrix
 from hesc.compiler.program import Program
+from hesc.dsl.diagnostics import did_you_mean
 from hesc.errors import HescError
 
 Capability: TypeAlias = Literal[
@@ -49,17 +50,35 @@ class Callbacks:
     progress: Callable[[float, float], None] | None = None
     """Told the best objective and the bound, now and then."""
     lazy: Callable[[Floats], Rows | None] | None = None
-    """Given a point with whole integers, returns rows that cut it off, or None to accept it."""
+    """Given a point with whole integers, returns rows that cut it off, or None to accept it.
+
+    It may be asked about a point again, and must then answer alike. The rows last for one solve.
+    """
 
 
 class Refused(HescError):
     """The solver does not take a figure of the program."""
 
 
+def unknown_option(solver: str, key: str, known: Iterable[str]) -> HescError:
+    hint = did_you_mean(key, list(known)) or f"--solver-option takes the names in the manual of {solver}"
+    return HescError(f"error: {solver} has no option `{key}`\n  help: {hint}")
+
+
+def bad_value(solver: str, key: str, value: object, wanted: str | None = None) -> HescError:
+    hint = f"give {wanted}" if wanted else f"the manual of {solver} lists its values"
+    return HescError(f"error: the option `{key}` of {solver} cannot be `{value}`\n  help: {hint}")
+
+
 class Backend(ABC):
     """One program in one solver. `options` are the user's, in the solver's own names, and override hints."""
 
     capabilities: ClassVar[frozenset[Capability]]
+
+    @classmethod
+    @abstractmethod
+    def checked_options(cls, options: Mapping[str, Any]) -> dict[str, Any]:
+        """The options with the types that the solver wants, or an error. Values may come as text."""
 
     @abstractmethod
     def __init__(self, program: Program, options: Mapping[str, Any]) -> None: ...

@@ -1,4 +1,4 @@
-"""Solving a program with the solver that the user named: HiGHS directly, any other through Pyomo."""
+"""Solving a program with the solver that the user named: a native one directly, any other through Pyomo."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from hesc.backends.settings import Settings
+from hesc.backends.solvers.choice import NATIVE, is_native, using
 from hesc.backends.solvers.guarded import has_descent_ray, solve_program
 from hesc.compiler.arrays import Axis, Floats
 from hesc.compiler.program import Block, NamedProgram, Outcome, Program, relative_gap
@@ -21,12 +22,12 @@ _INTERFACES = {
     "cbc": ("cbc",),
     "cplex": ("cplex_direct", "cplex"),
     "glpk": ("glpk",),
-    "gurobi": ("gurobi_direct", "gurobi"),
+    "gurobi": ("gurobi",),
     "mosek": ("mosek_direct",),
-    "scip": ("scip_direct", "scip"),
+    "scip": ("scip",),
     "xpress": ("xpress_direct",),
 }
-"""Pyomo's ways to reach each solver, the preferred first."""
+"""Pyomo's ways to reach each solver, the preferred first. For SCIP and Gurobi they are the executables."""
 
 
 @dataclass(frozen=True)
@@ -53,16 +54,23 @@ _TOLERANCE = 1e-6
 
 
 def solve_with(program: Program, settings: Settings) -> Outcome:
-    """Solve with `settings.solver`. Only HiGHS gives duals."""
-    if settings.solver.lower() == "highs":
-        return solve_program(program, settings)
+    """Solve with `settings.solver`. Only the native ones give duals."""
+    if is_native(settings.solver):
+        with using(settings):
+            return solve_program(program, settings)
     with _quiet():
         return _solve(program, _interface(settings.solver), settings)
 
 
 def available_solvers() -> list[str]:
     with _quiet():
-        return ["highs", *(name for name, ways in _INTERFACES.items() if any(map(_is_available, ways)))]
+        others = [name for name, ways in _INTERFACES.items() if any(map(_is_available, ways))]
+    return list(dict.fromkeys([*filter(is_native, NATIVE), *others]))
+
+
+def require_installed(solver: str) -> None:
+    with _quiet():
+        _interface(solver)
 
 
 @contextmanager
@@ -81,9 +89,11 @@ def _interface(name: str) -> str:
     for interface in _INTERFACES.get(name.lower(), (name.lower(),)):
         if _is_available(interface):
             return interface
+    if name in NATIVE:
+        raise HescError(f"error: the solver `{name}` is not installed\n  help: pip install 'hesc[{name}]'")
     raise HescError(
         f"error: the solver `{name}` is not installed, or Pyomo does not know it\n"
-        f"  help: available here: {', '.join(available_solvers())}; `pip install pyscipopt` adds scip"
+        f"  help: available here: {', '.join(available_solvers())}"
     )
 
 
@@ -173,7 +183,9 @@ def _run(program: Program, interface: str, settings: Settings) -> tuple[str, Flo
         return "maxTimeLimit", None, -np.inf
     solver = SolverFactory(interface)
     try:
-        results = solver.solve(model, load_solutions=False, **_limits(solver, interface, settings))
+        limits = _limits(solver, interface, settings)
+        solver.options.update(settings.solver_options)
+        results = solver.solve(model, load_solutions=False, **limits)
         ending = str(results.solver.termination_condition)
         found = len(results.solution) > 0 and ending not in (*_NO_OPTIMUM, "intermediateNonInteger")
         if found:
