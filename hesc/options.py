@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 from hesc.backends.methods.registry import methods
 from hesc.backends.settings import Clock, Progress, Settings, Swarm
+from hesc.backends.solvers.options import checked_options
 from hesc.dsl.diagnostics import did_you_mean
 from hesc.errors import HescError
 
@@ -28,6 +30,7 @@ class Options:
     optimiser: str = Swarm.optimiser
     population: int = Swarm.population
     generations: int = Swarm.generations
+    solver_options: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         require_one_of("method", self.method, ("auto", *methods()))
@@ -41,6 +44,8 @@ class Options:
         require_one_of("optimiser", self.optimiser, OPTIMISERS)
         _require("population", self.population, 4 <= self.population <= 1_000_000, "from 4 to 1,000,000")
         _require("generations", self.generations, self.generations >= 1, "1 or more")
+        checked = checked_options(self.solver.lower(), self.solver_options)
+        object.__setattr__(self, "solver_options", checked)
 
     def settings(self, progress: Progress | None = None) -> Settings:
         """Settings whose clock starts now."""
@@ -55,6 +60,7 @@ class Options:
             self.cluster,
             self.seed,
             swarm=swarm,
+            solver_options=self.solver_options,
             method=self.method,
             worst_case=self.worst_case,
             **reporting,

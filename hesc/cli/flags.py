@@ -81,7 +81,12 @@ def _call(
     ] = None,
     method: Method = "auto",
     worst_case: WorstCase = "auto",
-    solver: Annotated[str, typer.Option(metavar="NAME", help="highs, or one that Pyomo reaches.")] = "highs",
+    solver: Annotated[
+        str, typer.Option(metavar="NAME", help="highs, scip, gurobi, or one that Pyomo reaches.")
+    ] = "highs",
+    solver_option: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="An option of the solver. Repeatable.")
+    ] = None,
     workers: Annotated[int, typer.Option(metavar="N", help="How many solves to run at once.")] = 1,
     cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The seed of all that is random.")] = 0,
@@ -94,8 +99,16 @@ def _call(
     if out is not None:
         require_writable(out, folder=True)
     swarm = optimiser, population, generations
-    options = Options(gap, time_limit, method, worst_case, solver, workers, cluster, seed, *swarm)
+    passed = dict(map(_solver_option, solver_option or ()))
+    options = Options(gap, time_limit, method, worst_case, solver, workers, cluster, seed, *swarm, passed)
     return Call(model, assignments or (), aux, as_json, out, options, overwrite)
+
+
+def _solver_option(text: str) -> tuple[str, str]:
+    key, _, value = (part.strip() for part in text.partition("="))
+    if not (key and value):
+        raise HescError(f"error: --solver-option cannot be `{text}`\n  help: write KEY=VALUE, as in threads=4")
+    return key, value
 
 
 def with_solve_flags(command: Callable[..., None]) -> Callable[..., None]:

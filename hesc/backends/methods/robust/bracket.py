@@ -15,6 +15,7 @@ from hesc.backends.methods.robust.pieces import find_pieces
 from hesc.backends.methods.robust.search import Search
 from hesc.backends.methods.robust.separation import Separation
 from hesc.backends.settings import Clock, Settings
+from hesc.backends.solvers.choice import is_native
 from hesc.compiler.arrays import Floats, Ints
 from hesc.compiler.passes.chain import Plan
 from hesc.compiler.passes.decompose.extensive import extensive_form
@@ -45,14 +46,15 @@ class Bracket:
         self.staged, self.constants = with_constants(plan)
         self.searches = {ball: Search(ball, settings.seed) for ball in self.staged.balls}
         self.unpriced = [search for ball, search in self.searches.items() if not ball.radius]
-        self.can_cut = not plan.followers and settings.solver == "highs"
+        self.can_cut = not plan.followers and is_native(settings.solver)
         self.steps: list[Step] = []
 
     @cached_property
     def benders(self) -> Benders:
         if not self.can_cut:
             raise error(
-                "this worst case takes cutting planes, which need HiGHS and a model whose levels merge",
+                "this worst case takes cutting planes, which need HiGHS, SCIP or Gurobi "
+                "and a model whose levels merge",
                 self.staged.balls[0].risk.origin,
                 'use a Wasserstein set with `lipschitz = ...`, or with `support = "samples"`',
             )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,8 @@ from hesc.backends.methods.registry import Method, register
 from hesc.backends.methods.search.beetles import minimise
 from hesc.backends.methods.search.scoring import Landscape, Scorer, value_of
 from hesc.backends.methods.search.space import space_of
-from hesc.backends.settings import Settings
+from hesc.backends.parallel.workers import LocalCrew, gather
+from hesc.backends.settings import Clock, Settings
 from hesc.compiler.arrays import Floats
 from hesc.compiler.passes.chain import Plan
 from hesc.compiler.passes.rewrite import Step
@@ -38,12 +38,10 @@ class Jury:
     def __call__(self, points: Floats) -> Floats:
         count, values = len(self._scorers), np.zeros(len(points))
 
-        def score_share(worker: int) -> None:
+        def score_share(worker: int, clock: Clock) -> None:
             values[worker::count] = [self._scorers[worker].score(point) for point in points[worker::count]]
 
-        # HiGHS releases the interpreter while it solves, so threads are enough.
-        with ThreadPoolExecutor(count) as pool:
-            list(pool.map(score_share, range(count)))
+        gather([LocalCrew(count).host(n).start(score_share, self._settings.clock) for n in range(count)])
         self.generations += 1
         self._settings.progress("search", self.generations, -np.inf, value_of(self.best))
         return values
