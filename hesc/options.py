@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any
 
 from hesc.backends.methods.registry import methods
 from hesc.backends.settings import Clock, Progress, Settings, Swarm
+from hesc.backends.solvers.choice import using
 from hesc.backends.solvers.options import checked_options
 from hesc.dsl.diagnostics import did_you_mean
 from hesc.errors import HescError
@@ -46,6 +48,10 @@ class Options:
         _require("generations", self.generations, self.generations >= 1, "1 or more")
         checked = checked_options(self.solver.lower(), self.solver_options)
         object.__setattr__(self, "solver_options", checked)
+
+    def using_solver(self) -> AbstractContextManager[None]:
+        """For the solves that a study makes between those of the pipeline."""
+        return using(Settings(solver=self.solver.lower(), solver_options=self.solver_options))
 
     def settings(self, progress: Progress | None = None) -> Settings:
         """Settings whose clock starts now."""

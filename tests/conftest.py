@@ -21,3 +21,9 @@ def reference():
         reason = f"no reference models at {folder}; set HESC_REFERENCE"
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
     return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def pitfalls():
+    """Small models on which a plausible reformulation is wrong."""
+    return ROOT / "tests" / "cases" / "pitfalls"

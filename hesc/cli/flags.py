@@ -107,7 +107,9 @@ def _call(
 def _solver_option(text: str) -> tuple[str, str]:
     key, _, value = (part.strip() for part in text.partition("="))
     if not (key and value):
-        raise HescError(f"error: --solver-option cannot be `{text}`\n  help: write KEY=VALUE, as in threads=4")
+        raise HescError(
+            f"error: --solver-option cannot be `{text}`\n  help: write KEY=VALUE, as in threads=4"
+        )
     return key, value
 
 

@@ -54,12 +54,13 @@ def evaluate(
     given = ({} if design is None else values_of(model.problem, design)) | dict(fix or {})
     problem = fixed(model.problem, given)
     variables = held_values(problem)
-    solution, assumptions = operate(problem, chosen)
-    if solution is None:
-        return Evaluation(False, variables, confidence, assumptions, time.monotonic() - started)
-    stated, assumed = stated_risks(problem, solution, problem.risks, chosen)
-    assessment = Assessment(problem, solution, stated, confidence, chosen.seed)
-    figures = assessment.to_dict()
+    with chosen.using_solver():
+        solution, assumptions = operate(problem, chosen)
+        if solution is None:
+            return Evaluation(False, variables, confidence, assumptions, time.monotonic() - started)
+        stated, assumed = stated_risks(problem, solution, problem.risks, chosen)
+        assessment = Assessment(problem, solution, stated, confidence, chosen.seed)
+        figures = assessment.to_dict()
     figures["outcomes"] = {
         problem.name_of(column): [None if np.isnan(value) else value for value in each.outcomes.tolist()]
         for column, each in assessment.estimates.items()

@@ -51,7 +51,8 @@ class Trial:
         """An error is an outcome too, so that one trial's does not cost the others."""
         clock = self.options.settings().clock
         try:
-            outcome = self._outcome()
+            with self.options.using_solver():
+                outcome = self._outcome()
         except HescError as fault:
             outcome = _facts(Result("no_solution")) | {"error": str(fault)}
         return outcome | {"seconds": clock.elapsed}

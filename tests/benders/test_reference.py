@@ -40,11 +40,11 @@ def test_an_early_interrupt_still_gives_a_checked_design(reference, name, params
 
 
 @pytest.mark.parametrize(("name", "optimum"), DECOMPOSABLE.items())
-def test_pitfalls(reference, name, optimum):
-    result = hesc.load(reference / "pitfalls" / f"{name}.hes").solve(method="benders", gap=1e-7)
+def test_pitfalls(pitfalls, name, optimum):
+    result = hesc.load(pitfalls / f"{name}.hes").solve(method="benders", gap=1e-7)
     assert (result.method, result.objective) == ("benders", pytest.approx(optimum))
 
 
-def test_a_follower_with_its_own_aims_is_refused(reference):
+def test_a_follower_with_its_own_aims_is_refused(pitfalls):
     with pytest.raises(HescError, match="does not fit"):
-        hesc.load(reference / "pitfalls" / "same_objective_but_coupled.hes").solve(method="benders")
+        hesc.load(pitfalls / "same_objective_but_coupled.hes").solve(method="benders")

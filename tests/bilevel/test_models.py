@@ -35,8 +35,8 @@ upper {
 
 @pytest.mark.parametrize("method", ["auto", "value-function"])
 @pytest.mark.parametrize("name", PITFALLS)
-def test_pitfalls(reference, name, method):
-    path = reference / "pitfalls" / f"{name}.hes"
+def test_pitfalls(pitfalls, name, method):
+    path = pitfalls / f"{name}.hes"
     expected = path.read_text(encoding="utf-8").split()[2]
     result = hesc.load(path).solve(method=method, gap=1e-6)
     if expected == "infeasible":

@@ -1,7 +1,7 @@
 """Each `.hes` file here whose first line is `# expect: ...` is solved as a user would solve it.
 
 The line lists what is acceptable, joined by ` or `: a number, which must be proven with no assumption;
-`unproven`, for a bracket around that number; `error`; or `error naming WORD`.
+`unproven`, for a bracket around that number; `infeasible`; `error`; or `error naming WORD`.
 A line `# flags: ...` adds flags.
 """
 
@@ -36,7 +36,11 @@ def test_case_gives_what_it_expects(case, monkeypatch, capsys):
         assert any(word in err.lower() for word in words), err
         return
     assert errors != acceptable, "the model should have been refused"
-    result, expected = json.loads(out), float(acceptable[0])
+    result = json.loads(out)
+    if "infeasible" in acceptable:
+        assert result["status"] == "infeasible"
+        return
+    expected = float(next(each for each in acceptable if each not in errors))
     slack = 2e-5 * abs(expected) + 1e-12
     if result["status"] == "feasible" and "unproven" in acceptable:
         low, high = sorted((result["bound"], result["objective"]))

@@ -27,15 +27,15 @@ device Plant(node, cost) {
 
 
 @pytest.mark.parametrize(("name", "expected"), [("constants", 8), ("period_weights", 1150)])
-def test_pitfalls(reference, name, expected):
-    assert optimum(elaborate_file(reference / "pitfalls" / f"{name}.hes")) == pytest.approx(expected)
+def test_pitfalls(pitfalls, name, expected):
+    assert optimum(elaborate_file(pitfalls / f"{name}.hes")) == pytest.approx(expected)
 
 
-def test_pitfall_subscript_outside_set(reference):
+def test_pitfall_subscript_outside_set(pitfalls):
     with pytest.raises(
         ModelError, match=r"subscript_outside_set.hes:7:5: error: 4 is not a member of `Hour`"
     ):
-        elaborate_file(reference / "pitfalls" / "subscript_outside_set.hes")
+        elaborate_file(pitfalls / "subscript_outside_set.hes")
 
 
 def test_the_grid_gathers_instances_and_multiplies_only_expandable_lines(reference):

@@ -97,8 +97,8 @@ def test_hand_computed_optimum(name):
     ("name", "expected"),
     [("storage_must_not_burn_energy", 10), ("product_without_bound", 8), ("leaking_big_m", 1001)],
 )
-def test_pitfall(reference, name, expected):
-    result = hesc.load(reference / "pitfalls" / f"{name}.hes").solve(gap=1e-9)
+def test_pitfall(pitfalls, name, expected):
+    result = hesc.load(pitfalls / f"{name}.hes").solve(gap=1e-9)
     assert (result.status, result.objective) == ("optimal", pytest.approx(expected))
 
 

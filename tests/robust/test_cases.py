@@ -24,15 +24,15 @@ def shop(upper, uncertainty="wasserstein(samples(demand = [2, 4, 6]), 0.5)", sup
     return hesc.parse(SHOP.format(upper=upper, uncertainty=uncertainty, support=support, more=more))
 
 
-def test_the_lipschitz_bound_is_safe_and_claims_no_bound(reference):
-    result = hesc.load(reference / "pitfalls/support_limits_the_worst_case.hes").solve(worst_case="lipschitz")
+def test_the_lipschitz_bound_is_safe_and_claims_no_bound(pitfalls):
+    result = hesc.load(pitfalls / "support_limits_the_worst_case.hes").solve(worst_case="lipschitz")
     assert (result.status, result.bound, result.assumptions) == ("feasible", None, [])
     assert result.objective == pytest.approx(17.6)
 
 
 @pytest.mark.parametrize(("worst_case", "expected"), [("lipschitz", 17.6), ("pieces", 9.6)])
-def test_written_forms_solve_to_their_values(reference, worst_case, expected):
-    flat = hesc.load(reference / "pitfalls/support_limits_the_worst_case.hes").single_level(worst_case)
+def test_written_forms_solve_to_their_values(pitfalls, worst_case, expected):
+    flat = hesc.load(pitfalls / "support_limits_the_worst_case.hes").single_level(worst_case)
     assert solve_program(flat.program.program).objective == pytest.approx(expected)
 
 

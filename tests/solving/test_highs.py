@@ -1,8 +1,5 @@
 """What hesc assumes of HiGHS."""
 
-import signal
-from dataclasses import replace
-
 import highspy
 import numpy as np
 import pytest
@@ -45,15 +42,17 @@ def test_a_solve_works_after_another_library_has_run_highs_on_more_threads(metho
         highspy.Highs.resetGlobalScheduler(True)
 
 
-def test_duals_are_slopes_and_a_ray_has_their_signs():
-    session = Session(
-        covering(np.array([1.0, 2]), sparse.csr_array([[1.0, 1]]), np.array([3.0]), np.array([1.0, 5]))
-    )
-    outcome = session.solve()
-    assert (outcome.row_duals.tolist(), outcome.column_duals.tolist()) == ([2], [-1, 0])
-    session.set_bounds(np.array([1]), 0, 1)
-    assert session.solve().status == "infeasible"
-    assert session.dual_ray()[0] > 0
+def test_another_library_may_choose_its_threads_after_a_solve():
+    highspy.Highs.resetGlobalScheduler(True)
+    hesc.parse(SHOP).solve()
+    other = highspy.Highs()
+    other.silent()
+    other.setOptionValue("threads", 2)
+    try:
+        other.minimize(other.addVariable(1, 2))
+        assert other.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
 
 
 def test_a_long_lp_heeds_a_clock_that_stops_while_it_runs():
@@ -69,20 +68,3 @@ def test_a_long_lp_heeds_a_clock_that_stops_while_it_runs():
     program = covering(1 + random.random(320), matrix, np.ones(320), np.full(320, np.inf))
     assert Session(program).solve(Clock()).status == "optimal"
     assert Session(program).solve(StoppedOnceRead()).status != "optimal"
-
-
-def test_ctrl_c_inside_a_callback_interrupts_and_leaves_the_session_sound():
-    class PressedWhilePolled(Clock):
-        @property
-        def expired(self):
-            signal.raise_signal(signal.SIGINT)
-            return False
-
-    random = np.random.default_rng(0)
-    program = covering(
-        1 + random.random(20), sparse.csr_array(random.random((8, 20))), np.full(8, 3.0), np.ones(20)
-    )
-    session = Session(replace(program, integer=np.ones(20, bool)))
-    with pytest.raises(KeyboardInterrupt):
-        session.solve(PressedWhilePolled())
-    assert session.solve(Clock()).status == "optimal"

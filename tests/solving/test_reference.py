@@ -1,4 +1,3 @@
-import re
 import shutil
 
 import pytest
@@ -20,22 +19,6 @@ LINE_OPTIONS = (
     "plant = Node()\n set Option = 1..3\n"
     "param rating[Option] = [0.3, 0.45, 0.6]\n param price[Option] = [5, 9, 12]",
 )
-PITFALLS = [
-    "constants",
-    "follower_ignores_leader_constraint",
-    "integer_recourse",
-    "large_dual",
-    "leaking_big_m",
-    "maximizing_follower",
-    "period_weights",
-    "product_without_bound",
-    "same_objective_but_coupled",
-    "storage_must_not_burn_energy",
-    "subscript_outside_set",
-    "support_limits_the_worst_case",
-    "unbounded_follower",
-    "unbounded_relaxation",
-]
 
 
 @pytest.fixture
@@ -94,18 +77,3 @@ def test_the_robust_microgrid_is_proven_optimal_with_no_assumption(changed):
     assert (result.status, result.assumptions) == ("optimal", [])
     assert result.objective == pytest.approx(92.218859, rel=1e-6)
     assert any("max(1, pv.capacity), proven" in step["detail"] for step in result.steps)
-
-
-@pytest.mark.parametrize("name", PITFALLS)
-def test_pitfalls(reference, name):
-    path = reference / "pitfalls" / f"{name}.hes"
-    expected = re.match(r"# expect: (.*)", path.read_text())[1].split(" or ")
-    try:
-        result = hesc.load(path).solve(gap=1e-7)
-    except hesc.HescError:
-        assert "error" in expected
-        return
-    if expected == ["infeasible"]:
-        assert result.status == "infeasible"
-    else:
-        assert (result.status, result.objective) == ("optimal", pytest.approx(float(expected[-1])))

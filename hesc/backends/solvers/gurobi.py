@@ -160,6 +160,9 @@ class Gurobi(Backend):
         model = self._model
         model.setParam("TimeLimit", seconds)
         model.setParam("MIPGap", gap)
+        if model.Params.LazyConstraints:
+            model.reset()  # It would keep the lazy rows of the last solve.
+            model.setParam("LazyConstraints", 0)
         if callbacks.lazy is not None:
             self._allow_lazy_rows()
         listener = None if stop is None else _Listener(self._columns, stop, callbacks)

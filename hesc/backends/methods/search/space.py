@@ -110,7 +110,7 @@ class Projection:
                 np.append(program.upper, np.full(2 * count, np.inf)),
                 np.append(program.integer, np.zeros(2 * count, bool)),
             ),
-            mip_heuristic_run_feasibility_jump=False,
+            heuristics=False,
         )
         self._width = program.width
 
