@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel benchmarks
+.PHONY: demo test lint wheel extension benchmarks
 
 demo: .venv/installed
 	$(BIN)/hesc solve examples/microgrid/microgrid.hes --out build/demo
@@ -17,6 +17,12 @@ lint: .venv/installed-test
 
 wheel: .venv/installed-test
 	PYTHON=$(abspath $(BIN))/python bash .ci/installed
+
+extension:
+	mkdir -p build/extension
+	cp editors/vscode/* LICENSE build/extension
+	cd build/extension && npm install --no-package-lock --ignore-scripts --no-audit --no-fund \
+	  && npx vsce package --allow-missing-repository --out ../hesc.vsix
 
 benchmarks: .venv/installed-benchmark
 	$(BIN)/python -m benchmarks

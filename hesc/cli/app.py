@@ -11,7 +11,9 @@ from hesc.cli.days import days
 from hesc.cli.evaluate import evaluate
 from hesc.cli.example import example
 from hesc.cli.explain import explain
+from hesc.cli.format import format_files
 from hesc.cli.library import library
+from hesc.cli.lsp import lsp
 from hesc.cli.pareto import pareto
 from hesc.cli.play import play
 from hesc.cli.solve import solve
@@ -32,6 +34,8 @@ app.command()(example)
 app.command()(days)
 app.command()(train)
 app.command()(play)
+app.command("format")(format_files)
+app.command()(lsp)
 
 
 def _show_version(asked: bool) -> None:

@@ -1,9 +1,29 @@
 """`hesc check`."""
 
-from hesc.cli.flags import Assignments, Aux, ModelPath, load_model
+import json
+
+import typer
+
+from hesc.cli.flags import AsJson, Assignments, Aux, ModelPath, load_model
+from hesc.errors import HescError
+
+_FORMAT = 1
 
 
-def check(model: ModelPath, assignments: Assignments = None, aux: Aux = None) -> None:
+def check(
+    model: ModelPath, assignments: Assignments = None, aux: Aux = None, as_json: AsJson = False
+) -> None:
     """Report every error, without solving."""
-    load_model(model, assignments, aux).check()
-    print(f"{model}: no errors")
+    if not as_json:
+        load_model(model, assignments, aux).check()
+        print(f"{model}: no errors")
+        return
+    from hesc.editor.findings import errors_of
+
+    findings = []
+    try:
+        load_model(model, assignments, aux).check()
+    except HescError as failure:
+        findings = errors_of(failure)
+    print(json.dumps({"format": _FORMAT, "diagnostics": [each.to_dict() for each in findings]}, indent=2))
+    raise typer.Exit(2 if any(each.severity == "error" for each in findings) else 0)

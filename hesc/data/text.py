@@ -11,10 +11,10 @@ from hesc.outputs import note_input
 SAVE_AS_UTF8 = "save it as UTF-8 text"
 # UTF-32 comes first, for its mark starts with that of UTF-16.
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
 _OTHER_SCRIPTS = ["gb18030", "cp950", "cp932", "cp949", "cp1251", "cp1253", "cp1255", "cp1256", "cp874"]
@@ -50,19 +50,32 @@ def read_text(path: Path | str, limit: Limit = DATA_BYTES) -> str:
 
 
 def decode(data: bytes, path: Path | str) -> str:
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
-    try:
-        text = data.decode(marked or "utf-8")
-    except UnicodeDecodeError as error:
-        if marked:
-            problem = f"the file starts as {marked.upper()}, but byte {error.start + 1} is not"
-            raise DataError(path, problem, SAVE_AS_UTF8) from None
-        text = _decode_code_page(data, path)
-    if "\0" in text:
-        raise DataError(path, "this is not a text file", SAVE_AS_UTF8)
+    text, _ = _decoded(data, path)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def encode_like(text: str, original: bytes, path: Path | str) -> bytes:
+    """A text in the encoding of `original`, with its byte-order mark and its line ends."""
+    before, encoding = _decoded(original, path)
+    mark = "\ufeff" * before.startswith("\ufeff")
+    return (mark + (text.replace("\n", "\r\n") if "\r\n" in before else text)).encode(encoding)
+
+
+def _decoded(data: bytes, path: Path | str) -> tuple[str, str]:
+    """The text as it stands, and its encoding."""
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    try:
+        text, encoding = data.decode(marked or "utf-8"), marked or "utf-8"
+    except UnicodeDecodeError as error:
+        if marked:
+            problem = f"the file starts as {marked[:6].upper()}, but byte {error.start + 1} is not"
+            raise DataError(path, problem, SAVE_AS_UTF8) from None
+        text, encoding = _decode_code_page(data, path)
+    if "\0" in text:
+        raise DataError(path, "this is not a text file", SAVE_AS_UTF8)
+    return text, encoding
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -73,7 +86,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return "utf-16-le" if odd > even else "utf-16-be"
 
 
-def _decode_code_page(data: bytes, path: Path | str) -> str:
+def _decode_code_page(data: bytes, path: Path | str) -> tuple[str, str]:
     """No file declares its code page. Digits are the same in all, so only names rest on the guess."""
     sample = b"\n".join(line for line in data.splitlines() if not line.isascii())[:_SAMPLE]
     if _is_chinese(sample):
@@ -87,7 +100,7 @@ def _decode_code_page(data: bytes, path: Path | str) -> str:
         candidates = ["cp1252", "cp1250", "gb18030"]
     for encoding in candidates:
         try:
-            return data.decode(encoding)
+            return data.decode(encoding), encoding
         except UnicodeDecodeError:
             continue
     raise DataError(path, "cannot tell how this file's text is encoded", SAVE_AS_UTF8)

@@ -47,8 +47,8 @@ class Span:
         newline = text.find("\n", self.start)
         last = min(len(text) if newline < 0 else newline, self.start + _EXCERPT_WIDTH)
         shown = "".join(c if c.isprintable() else " " for c in text[first:last])
-        indent = _display_width(shown[: self.start - first])
-        carets = max(1, _display_width(shown[self.start - first : self.end - first]))
+        indent = display_width(shown[: self.start - first])
+        carets = max(1, display_width(shown[self.start - first : self.end - first]))
         return f"  {shown.rstrip()}\n  {' ' * indent}{'^' * carets}"
 
     def __str__(self) -> str:
@@ -102,5 +102,5 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     return f"did you mean `{by_folded[close[0]]}`?" if close else ""
 
 
-def _display_width(text: str) -> int:
+def display_width(text: str) -> int:
     return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)

@@ -9,7 +9,7 @@ from hesc.dsl import syntax
 from hesc.dsl.diagnostics import Source
 from hesc.dsl.parser import parse
 
-_KINDS = {syntax.Device: "device", syntax.Func: "func", syntax.Account: "account", syntax.Let: "let"}
+_LISTED = (syntax.Device, syntax.Func, syntax.Account, syntax.Let)
 
 
 @dataclass(frozen=True)
@@ -39,22 +39,38 @@ class Library:
 
 def describe(name: str, source: Source) -> Library:
     """A name that begins with an underscore is private, and is left out."""
-    public = [each for each in parse(source).statements if type(each) in _KINDS and _is_public(each)]
+    public = [each for each in parse(source).statements if type(each) in _LISTED and _is_public(each)]
     heading = list(takewhile(_is_comment, source.text.split("\n")))
-    entries = tuple(_entry(each) for each in public if isinstance(each, syntax.Declaration))
+    entries = tuple(entry_of(each) for each in public if isinstance(each, syntax.Declaration))
     return Library(name, _paragraphs(heading), entries)
 
 
-def _entry(node: syntax.Declaration) -> Entry:
-    earlier = node.span.source.text.split("\n")[: node.span.line - 1]
-    above = list(takewhile(_is_comment, reversed(earlier)))[::-1]
+def entry_of(node: syntax.Declaration) -> Entry:
     formals = node.formals if isinstance(node, syntax.Device | syntax.Func) else ()
     parameters = tuple(
         Item(each.name.name, each.default.span.text if each.default else "", _remark(each))
         for each in formals
     )
     members = _members(node) if isinstance(node, syntax.Device) else ()
-    return Entry(_KINDS[type(node)], node.name.name, _paragraphs(above), parameters, members)
+    return Entry(kind_of(node), node.name.name, _above(node), parameters, members)
+
+
+def kind_of(node: syntax.Node) -> str:
+    """The keyword that declares it, or `argument`, `index` or `instance`."""
+    if isinstance(node, syntax.Variable):
+        return node.kind
+    return "argument" if isinstance(node, syntax.Formal) else type(node).__name__.lower()
+
+
+def comments_on(node: syntax.Node) -> str:
+    """The comment that ends a declaration's line, or else those right above it."""
+    begins_line = not node.span.source.text[node.span.start - node.span.column + 1 : node.span.start].strip()
+    return _remark(node) or "\n\n".join(_above(node) if begins_line else ())
+
+
+def _above(node: syntax.Node) -> tuple[str, ...]:
+    earlier = node.span.source.text.split("\n")[: node.span.line - 1]
+    return _paragraphs(list(takewhile(_is_comment, reversed(earlier)))[::-1])
 
 
 def _members(device: syntax.Device) -> tuple[Item, ...]:
@@ -64,14 +80,12 @@ def _members(device: syntax.Device) -> tuple[Item, ...]:
         if isinstance(node, syntax.Variable | syntax.Let | syntax.Account | syntax.Instance) and _is_public(
             node
         ):
-            members.setdefault(node.name.name, Item(node.name.name, _kind(node), _remark(node)))
+            members.setdefault(node.name.name, Item(node.name.name, _detail(node), _remark(node)))
     return tuple(members.values())
 
 
-def _kind(node: syntax.Declaration) -> str:
-    if isinstance(node, syntax.Instance):
-        return node.call.function.name
-    return node.kind if isinstance(node, syntax.Variable) else _KINDS[type(node)]
+def _detail(node: syntax.Declaration) -> str:
+    return node.call.function.name if isinstance(node, syntax.Instance) else kind_of(node)
 
 
 def _is_public(node: syntax.Node) -> bool:

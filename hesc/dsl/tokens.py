@@ -9,6 +9,10 @@ from hesc.dsl.diagnostics import Source, Span
 
 NEWLINE = "_NEWLINE"
 CLOSERS = {"(": ")", "[": "]", "{": "}"}
+STATEMENT_KEYWORDS = (
+    "use", "set", "time", "param", "func", "var", "size", "random", "let", "account", "uncertainty",
+    "device", "upper", "lower", "agent", "minimize", "maximize", "require", "for", "if",
+)  # fmt: skip
 
 _PASTED = {
     "≤": "<=", "⩽": "<=", "≦": "<=", "≥": ">=", "⩾": ">=", "≧": ">=", "≠": "!=", "⇒": "=>", "⟹": "=>",
@@ -78,6 +82,12 @@ def tokenize(source: Source) -> list[Token]:
         kept.append(token)
     end = kept[-1].span.end if kept else 0
     return [*kept, Token(NEWLINE, "\n", Span(source, end, end))]
+
+
+def comment_in(gap: str) -> str:
+    """The comments in the text between two tokens, from the first mark on."""
+    start = gap.translate(_ONE_FOR_ONE).find("#")
+    return gap[start:].rstrip() if start >= 0 else ""
 
 
 def _goes_on(previous: Token) -> bool:

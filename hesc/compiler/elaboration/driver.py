@@ -27,6 +27,11 @@ _STACK_DEPTH = 20_000
 
 
 def elaborate(modules: Sequence[syntax.Module], overrides: Mapping[str, object]) -> ir.Problem:
+    return problem_of(run_stages(modules, overrides), modules)
+
+
+def run_stages(modules: Sequence[syntax.Module], overrides: Mapping[str, object]) -> Run:
+    """All that can be worked out, errors or not: an editor shows it."""
     run = Run(evaluate, tuple(node for module in modules for node in module.statements), overrides)
     if not run.statements and not modules[-1].errors:
         raise error("the model is empty", Origin(Span(modules[-1].source, 0, 0)), "check that it was saved")
@@ -41,6 +46,10 @@ def elaborate(modules: Sequence[syntax.Module], overrides: Mapping[str, object])
     run.report(ModelError(*_unknown_overrides(run)))
     if not run.errors:
         run.report(ModelError(*breaches(run.draft)))
+    return run
+
+
+def problem_of(run: Run, modules: Sequence[syntax.Module]) -> ir.Problem:
     if run.errors:
         raise ModelError(*_in_order(run.errors.values(), modules)[:MOST_ERRORS])
     return with_low_sides(run.draft.problem())
