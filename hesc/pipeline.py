@@ -75,7 +75,7 @@ class Pipeline:
     def verify(self, found: Answer, plan: Plan | None = None, bound: float = -np.inf) -> Answer:
         """Check what a method found for a plan. `bound` is one that an earlier round has proven."""
         with using(self.settings):
-            answer = conclude(self.scaling, plan or self.compile(), found, self.settings, bound)
+            answer = conclude(self.scaling, plan or self.compile(), found, self.settings, _solve_plan, bound)
             return with_reported_risks(self.problem, answer, found.loose_risks, self._solve_other)
 
     def _retry(self, answer: Answer) -> Answer:
@@ -123,9 +123,7 @@ class Pipeline:
             if all(recourse.level != level for recourse in plan.staged.recourses):
                 raise unbounded_error(written)
             return Answer(Outcome("infeasible", bound=np.inf), method.name, (step,))
-        if plan.staged.balls and not method.self_contained:
-            return solve_robust(plan, method.name, self.settings.worst_case, self.settings)
-        return method.solve(plan, self.settings)
+        return _solve_plan(plan, self.settings, method)
 
     def _more_pairs(self, plan: Plan, found: Answer, kept: list[Bools]) -> list[Bools] | None:
         if found.outcome.values is None:
@@ -139,3 +137,10 @@ class Pipeline:
 
     def _solve_other(self, problem: Problem) -> Answer:
         return Pipeline(problem, replace(self.settings, method="auto", progress=silent)).solve()
+
+
+def _solve_plan(plan: Plan, settings: Settings, method: Method | None = None) -> Answer:
+    method = method or choose(plan, solver=settings.solver)[0]
+    if plan.staged.balls and not method.self_contained:
+        return solve_robust(plan, method.name, settings.worst_case, settings)
+    return method.solve(plan, settings)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,6 +39,28 @@ class Prices:
     values: Floats
 
 
+class Duals(NamedTuple):
+    """`note` says how to read the prices, and why a level has none."""
+
+    prices: tuple[Prices, ...] = ()
+    note: str = ""
+
+
+class LazyDuals:
+    """Duals may take a solve of their own, so they are found when first read."""
+
+    def __init__(self, find: Callable[[], Duals] = Duals) -> None:
+        self._find = find
+
+    @cached_property
+    def value(self) -> Duals:
+        found, self._find = self._find(), Duals
+        return found
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"value": self.value}
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """`point` is NaN in the random columns. Each run has a whole point for each of its samples.
@@ -47,7 +71,15 @@ class Solution:
     point: Floats
     runs: Mapping[Samples, Floats] = field(default_factory=dict)
     worst_cases: tuple[WorstCase, ...] = ()
-    prices: tuple[Prices, ...] = ()
+    duals: LazyDuals = field(default_factory=LazyDuals)
+
+    @property
+    def prices(self) -> tuple[Prices, ...]:
+        return self.duals.value.prices
+
+    @property
+    def dual_note(self) -> str:
+        return self.duals.value.note
 
     def without_noise(self) -> Solution:
         """With 0 for what a solver's rounding left. Only for a solution in scaled units."""

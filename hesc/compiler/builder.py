@@ -20,6 +20,7 @@ from hesc.compiler.ir import (
     Piecewise,
     Problem,
     Product,
+    Restatement,
     Variable,
 )
 from hesc.dsl.diagnostics import Origin
@@ -151,11 +152,20 @@ class Builder:
     def binaries(self, site: Site, suffix: str, axes: Axes) -> Affine:
         return self.columns(site, suffix, axes, 0.0, 1.0, integer=True)
 
-    def require(self, site: Site, suffix: str, body: Affine, relation: Literal["<=", ">=", "=="]) -> None:
+    def require(
+        self,
+        site: Site,
+        suffix: str,
+        body: Affine,
+        relation: Literal["<=", ">=", "=="],
+        *restates: Restatement,
+    ) -> None:
         """Add the constraint `body <= 0`, `body >= 0` or `body == 0`."""
         if body.size:
             name = f"{site.name}.{suffix}"
-            self.constraints.append(Constraint(name, site.level, body, relation, site.origin))
+            self.constraints.append(
+                Constraint(name, site.level, body, relation, site.origin, restates=restates)
+            )
 
     def eliminate(self, columns: Ints, values: Affine) -> None:
         """Write `values` wherever a level mentions `columns`, and fix those at zero."""

@@ -57,6 +57,24 @@ class Limit:
 
 
 @dataclass(frozen=True, eq=False)
+class Restatement:
+    """How a pass's rows repeat a constraint, which is owed their duals.
+
+    The right sides of `rows` rise by `weights` for each unit on those of `elements` of the constraint with
+    that number. They do not at a point where `unless` is above zero.
+    """
+
+    rows: Ints
+    constraint: int
+    elements: Ints
+    weights: Floats
+    unless: Affine | None = None
+
+    def factors(self, points: Floats) -> Floats:
+        return self.weights if self.unless is None else self.weights * ~(self.unless.at(points) > 1e-7)
+
+
+@dataclass(frozen=True, eq=False)
 class Constraint:
     """`body <= 0`, `body >= 0` or `body == 0`, where the body is the left side less the right.
 
@@ -71,6 +89,7 @@ class Constraint:
     origin: Origin
     labelled: bool = False
     limit: Limit | None = None
+    restates: tuple[Restatement, ...] = ()
 
     @property
     def limits(self) -> tuple[Floats, Floats]:

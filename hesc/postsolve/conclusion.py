@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from hesc.backends.methods.answer import Answer
-from hesc.backends.settings import Clock, Settings
+from hesc.backends.settings import Clock, Settings, silent
+from hesc.backends.solution import LazyDuals
 from hesc.compiler.ir import UPPER
 from hesc.compiler.passes.chain import Plan
 from hesc.compiler.passes.rewrite import Step
@@ -16,7 +19,7 @@ from hesc.compiler.passes.scale import Scaling
 from hesc.compiler.program import Outcome, relative_gap
 from hesc.postsolve.moves_between_samples import with_moves_between_samples
 from hesc.postsolve.operation import Operation
-from hesc.postsolve.prices import shadow_prices
+from hesc.postsolve.prices import DualRecovery
 from hesc.postsolve.unscaling import Unscaling
 from hesc.verify.check import Claims, check
 
@@ -24,7 +27,12 @@ _GRACE_SECONDS = 5.0
 
 
 def conclude(
-    scaling: Scaling, plan: Plan, found: Answer, settings: Settings, bound: float = -np.inf
+    scaling: Scaling,
+    plan: Plan,
+    found: Answer,
+    settings: Settings,
+    solve: Callable[[Plan, Settings], Answer],
+    bound: float = -np.inf,
 ) -> Answer:
     """Check what a method found, and claim no more than the passes and the check allow."""
     problem, unit = scaling.written, float(scaling.objectives[UPPER])
@@ -36,6 +44,7 @@ def conclude(
     if outcome.values is None:
         status = "no_solution" if conservative and outcome.status == "infeasible" else outcome.status
         return Answer(Outcome(status, bound=bound), found.method, steps, assumptions)
+    asked = replace(settings, progress=silent)
     # A design found just before the time limit is worth the moments that its check takes.
     settings = replace(
         settings, clock=Clock(max(settings.clock.remaining, _GRACE_SECONDS + settings.clock.elapsed / 4))
@@ -60,13 +69,14 @@ def conclude(
     passed = Step("check", "exact", "the solution satisfies the model as written", tuple(verdict.notes))
     status = "optimal" if relative_gap(objective / unit, bound / unit) <= settings.gap + 1e-7 else "feasible"
     assumptions += tuple(verdict.doubts)
-    prices = back.prices(shadow_prices(problem, plan, found, operation)) if status == "optimal" else ()
+    recovery = DualRecovery(plan, found, operation, solution, asked, solve)
+    duals = LazyDuals(partial(recovery.duals, problem, back, status == "optimal"))
     return Answer(
         Outcome(status, objective=objective, bound=min(bound, objective)),
         found.method,
         (*steps, passed),
         assumptions,
-        solution=replace(with_moves_between_samples(problem, verdict.solution), prices=prices),
+        solution=replace(with_moves_between_samples(problem, verdict.solution), duals=duals),
     )
 
 

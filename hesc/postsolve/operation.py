@@ -87,6 +87,14 @@ class Operation:
     def evidence(self, level: int, samples: Samples | None) -> Evidence:
         return self._runs[level, samples].optima.evidence
 
+    def of(self, number: int) -> tuple[Floats | None, Floats | None]:
+        """The decisions of one of the plan's recourses and its duals, where they are known."""
+        recourse, starts = self._plan.staged.recourses[number], self._found.starts
+        if recourse.level is None:
+            return starts[number] if starts else None, None
+        optima, exposed = self._runs[recourse.level, recourse.samples].optima, recourse.decisions
+        return optima.decisions if exposed is None else self._values[exposed], optima.evidence.multipliers
+
     def solution(self) -> Solution:
         problem = self._plan.problem
         point = np.where(random_columns(problem), np.nan, self._point)[None]

@@ -1,47 +1,219 @@
-"""Shadow prices of a linear model, from the duals that its solve leaves behind."""
+"""Dual values of the constraints as written, whichever passes and method the solution came through."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from hesc.backends.methods.answer import Answer
-from hesc.backends.solution import Prices
+from hesc.backends.settings import Clock, Settings
+from hesc.backends.solution import Duals, Prices, Solution
+from hesc.backends.solvers.choice import using
+from hesc.backends.solvers.session import Session
+from hesc.backends.solvers.warm_start import solve_from
 from hesc.compiler.arrays import Floats
-from hesc.compiler.ir import UPPER, Problem, Samples
+from hesc.compiler.ir import UPPER, Constraint, Problem, Samples
 from hesc.compiler.passes.chain import Plan
-from hesc.compiler.program import Block
+from hesc.compiler.passes.decompose.extensive import extensive_form
+from hesc.compiler.program import Block, Outcome, Program, relative_gap
+from hesc.compiler.staged import Recourse, Staged
+from hesc.errors import HescError
 from hesc.postsolve.operation import Operation
+from hesc.postsolve.unscaling import Unscaling
+
+_MOST_NONZEROS_TO_UNROLL = 200_000
+"""Over more than these in samples' copies, the duals of a master with cuts must do."""
+_LEAST_SECONDS = 5.0
+
+_FIXED = "the duals are those of the LP that is left when the integer decisions are fixed at the solution"
+_FROM_CUTS = "the upper level's duals come from cutting planes, so a smaller `--gap` makes them more exact"
 
 
-def shadow_prices(problem: Problem, plan: Plan, found: Answer, operation: Operation) -> Iterator[Prices]:
-    """The upper level's, where the whole model is an LP, and those of each lower level that is one."""
-    staged = plan.staged
-    linear = [each for each in staged.recourses if not each.template.program.integer.any()]
-    exact = all(step.effect == "exact" for step in plan.steps) and not staged.has_followers
-    if exact and len(linear) == len(staged.recourses) and not staged.master.program.integer.any():
-        duals = found.outcome.row_duals
-        yield from _named(problem, UPPER, None, staged.master.rows, None if duals is None else duals[None])
-    written = {None, *(risk.over.samples for risk in plan.problem.risks)}
-    for recourse in linear:
-        if recourse.level is not None and recourse.samples in written:
-            duals = operation.evidence(recourse.level, recourse.samples).multipliers
-            yield from _named(problem, recourse.level, recourse.samples, recourse.template.rows, duals)
+class _NoDuals(Exception):
+    """Says why a level has none."""
 
 
-def _named(
-    problem: Problem, level: int, samples: Samples | None, blocks: Sequence[Block], duals: Floats | None
-) -> Iterator[Prices]:
+class DualRecovery:
+    """Keeps what the duals need of a solve, but none of its solvers or workers. Figures are scaled."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        found: Answer,
+        operation: Operation,
+        solution: Solution,
+        settings: Settings,
+        solve: Callable[[Plan, Settings], Answer],
+    ) -> None:
+        assert found.outcome.values is not None
+        self._plan, self._outcome, self._values = plan, found.outcome, found.outcome.values
+        self._solution, self._settings, self._solve = solution, settings, solve
+        self._operations = [operation.of(number) for number in range(len(plan.staged.recourses))]
+        self._has_integers = any(each.integer.any() for each in _programs(plan.staged))
+
+    def duals(self, problem: Problem, back: Unscaling, optimal: bool) -> Duals:
+        """`problem` is the model as written."""
+        prices: list[Prices] = []
+        notes = [_FIXED] if any(_chooses_integers(each) for each in _programs(self._plan.staged)) else []
+        levels = {each.level for each in problem.constraints}
+        with using(self._settings):
+            try:
+                if UPPER in levels:
+                    duals, exact = self._of_upper(optimal)
+                    prices += self._written(problem, UPPER, None, self._loose.staged.master.rows, duals[None])
+                    notes += [] if exact else [_FROM_CUTS]
+            except _NoDuals as reason:
+                notes.append(f"the upper level has no duals, because {reason}")
+            reasons = dict.fromkeys(levels - {UPPER}, "its optimal value is in no objective or constraint")
+            stated = {None, *(risk.over.samples for risk in self._plan.problem.risks)}
+            for number, each in enumerate(self._plan.staged.recourses):
+                if each.level in levels and each.samples in stated:
+                    try:
+                        duals, rows = (
+                            self._of_lower(number),
+                            self._loose.staged.recourses[number].template.rows,
+                        )
+                        prices += self._written(problem, each.level, each.samples, rows, duals)
+                        reasons.pop(each.level, None)
+                    except _NoDuals as reason:
+                        reasons[each.level] = str(reason)
+        notes += [f"`{problem.levels[n].name}` has no duals, because {why}" for n, why in reasons.items()]
+        return Duals(back.prices(prices), "; ".join(each for each in notes if prices or each != _FIXED))
+
+    @cached_property
+    def _loose(self) -> Plan:
+        """A tight big-M repeats the constraint that it was derived from, and may take that one's dual."""
+        if not self._has_integers:
+            return self._plan
+        loose = self._plan.with_loose_big_ms()
+        if [each.width for each in _programs(loose.staged)] != [
+            e.width for e in _programs(self._plan.staged)
+        ]:
+            raise _NoDuals("its big-M rows cannot be told from its constraints")
+        return loose
+
+    @cached_property
+    def _timed(self) -> Settings:
+        return replace(self._settings, clock=Clock(max(self._settings.clock.limit, _LEAST_SECONDS)))
+
+    def _of_upper(self, optimal: bool) -> tuple[Floats, bool]:
+        """The duals of the master's rows, and whether they are those of the whole LP."""
+        plan, outcome = self._plan, self._outcome
+        if plan.staged.has_followers:
+            raise _NoDuals("a bilevel model's optimum is not convex in its right sides")
+        if any(step.effect == "conservative" for step in plan.steps) or not (optimal or self._has_integers):
+            raise _NoDuals("the solution is not proven optimal")
+        of_whole_lp = outcome.column_duals is not None and not (self._has_integers or plan.staged.balls)
+        if of_whole_lp and outcome.row_duals is not None:
+            return outcome.row_duals, True
+        staged = self._loose.staged
+        master = replace(staged.master, program=_fixed(staged.master.program, self._values))
+        staged = replace(staged, master=master)
+        if staged.balls or (
+            _too_many_samples(staged) and not any(p.integer.any() for p in _programs(staged))
+        ):
+            if self._has_integers:
+                outcome = self._solve(replace(self._loose, staged=staged), self._timed).outcome
+            if outcome.row_duals is not None:
+                return self._agreeing(outcome), False
+        if staged.balls:
+            raise _NoDuals("its worst case was not found by an LP")
+        return self._agreeing(self._whole_lp(staged)), True
+
+    def _whole_lp(self, staged: Staged) -> Outcome:
+        try:
+            extensive = extensive_form(staged)
+        except HescError:
+            raise _NoDuals("its extensive form is too large") from None
+        program, width = extensive.named.program, staged.master.program.width
+        point = np.full(program.width, np.nan)
+        for columns, (decisions, _) in zip(extensive.copies, self._operations, strict=True):
+            point[columns] = np.nan if decisions is None else decisions
+        point[:width] = self._values[:width]
+        return solve_from(_fixed(program, point), point, self._timed.clock)
+
+    def _agreeing(self, outcome: Outcome) -> Floats:
+        if outcome.row_duals is None or outcome.status != "optimal":
+            late = self._timed.clock.expired
+            raise _NoDuals("their LP reached the time limit" if late else "the solver failed on their LP")
+        low, high = sorted([outcome.objective, self._outcome.objective])
+        if relative_gap(high, low) > 2 * self._settings.gap + 1e-6:
+            raise _NoDuals("the solution is not optimal for its own integer decisions")
+        return outcome.row_duals
+
+    def _of_lower(self, number: int) -> Floats:
+        """A row for each sample, at the design. It is NaN where the level has no optimum."""
+        decisions, duals = self._operations[number]
+        if duals is not None and not self._plan.problem.integer.any():
+            return duals
+        recourse: Recourse = self._loose.staged.recourses[number]
+        template, program = recourse.template, recourse.template.program
+        assert decisions is not None
+        session, rows = Session(program.relaxed()), np.arange(program.height)
+        integers, duals = np.flatnonzero(program.integer), np.full((len(decisions), program.height), np.nan)
+        for n, shift in enumerate(template.shifts(self._values[recourse.design], recourse.points)):
+            whole, shifted = np.round(decisions[n, integers]), template.shifted(shift)
+            if not np.isnan(whole).any():
+                session.set_bounds(integers, whole, whole)
+                session.set_row_bounds(rows, shifted.row_lower, shifted.row_upper)
+                if (found := session.solve().row_duals) is not None:
+                    duals[n] = found
+        return duals
+
+    def _written(
+        self, problem: Problem, level: int, samples: Samples | None, blocks: Sequence[Block], duals: Floats
+    ) -> Iterator[Prices]:
+        """From a program's rows to the constraints of the last pass, and from those to the model's."""
+        last = self._loose.problem.constraints
+        points = self._solution.point[None] if samples is None else self._solution.runs[samples]
+        own = {
+            number: np.where(blocks[block].indices >= 0, duals[:, blocks[block].indices], np.nan)
+            for number, block in _matches(last, level, [(b.name, b.axes, b.origin) for b in blocks])
+        }
+        for number in sorted(own, reverse=True):
+            for each in last[number].restates:
+                if each.constraint in own:
+                    shares = np.nan_to_num(own[number][:, each.rows]) * each.factors(points)
+                    np.add.at(own[each.constraint], (slice(None), each.elements), shares)
+        keys = [_key(each) if number in own else None for number, each in enumerate(last)]
+        for number, later in _matches(problem.constraints, level, keys):
+            yield Prices(number, samples, problem.levels[level].sign * own[later] + 0.0)
+
+
+def _key(constraint: Constraint) -> object:
+    return constraint.name, constraint.body.axes, constraint.origin
+
+
+def _matches(
+    constraints: Sequence[Constraint], level: int, keys: Sequence[object]
+) -> Iterator[tuple[int, int]]:
     """Passes keep the order of constraints, so those of one name and place are told apart by it."""
-    if duals is None:
-        return
-    waiting: dict[tuple[object, ...], list[Block]] = {}
-    for block in blocks:
-        waiting.setdefault((block.name, block.axes, block.origin), []).append(block)
-    for number, each in enumerate(problem.constraints):
-        if each.level == level and (alike := waiting.get((each.name, each.body.axes, each.origin))):
-            rows = alike.pop(0).indices
-            yield Prices(
-                number, samples, np.where(rows >= 0, problem.levels[level].sign * duals[:, rows], np.nan)
-            )
+    waiting: dict[object, list[int]] = {}
+    for position, key in enumerate(keys):
+        waiting.setdefault(key, []).append(position)
+    for number, each in enumerate(constraints):
+        if each.level == level and (alike := waiting.get(_key(each))):
+            yield number, alike.pop(0)
+
+
+def _programs(staged: Staged) -> list[Program]:
+    return [staged.master.program, *(each.template.program for each in staged.recourses)]
+
+
+def _chooses_integers(program: Program) -> bool:
+    return bool((program.integer & (program.lower < program.upper)).any())
+
+
+def _fixed(program: Program, point: Floats) -> Program:
+    integers = np.flatnonzero(program.integer)
+    if np.isnan(point[integers]).any():
+        raise _NoDuals("the method does not report all its integer decisions")
+    return program.fixing(integers, np.round(point[integers])).relaxed()
+
+
+def _too_many_samples(staged: Staged) -> bool:
+    copies = sum((len(each.points) - 1) * each.template.program.matrix.nnz for each in staged.recourses)
+    return copies + sum(3 * len(each.samples) ** 2 for each in staged.transports) > _MOST_NONZEROS_TO_UNROLL

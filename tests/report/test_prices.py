@@ -66,6 +66,6 @@ def test_a_lower_level_in_each_sample(sense):
     assert np.abs(before.prices[-1].values[:, 0]).tolist() == pytest.approx([0, 0, 3, 3])
 
 
-def test_a_model_with_integers_has_none():
+def test_a_model_with_integers_has_those_of_the_fixed_lp():
     result = hesc.parse("upper {\n var n integer >= 0\n need: n >= 1.5\n minimize n }").solve()
-    assert result._solution.prices == ()
+    assert result._solution.prices[0].values == 0 and "are fixed" in result._solution.dual_note

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class Plan:
     """`staged` stands for `problem`, whose points `restore` takes back to the model as written.
 
     `unlinearised` still has the definitions that show what each loss depends on. `source` is the
-    problem before any pass.
+    problem before any pass. `with_loose_big_ms` compiles the same columns again, for duals.
     """
 
     problem: Problem
@@ -45,6 +46,7 @@ class Plan:
     followers: dict[int, str]
     unlinearised: Problem
     source: Problem
+    with_loose_big_ms: Callable[[], Plan]
 
 
 class Planner:
@@ -64,17 +66,24 @@ class Planner:
             return None
         return [np.zeros(pair.first.size, bool) for pair in exclusives(problem)]
 
-    def plan(self, kept: Sequence[Bools] | None = None) -> Plan:
+    def plan(self, kept: Sequence[Bools] | None = None, loose: bool = False) -> Plan:
         """Linearise and stage. `kept` picks the exclusive pairs that get binaries; by default all do."""
         rewrite = self.simplified
         if kept is not None:
             rewrite = rewrite.then(keep_exclusive(rewrite.problem, kept))
         written = rewrite.problem
-        rewrite = rewrite.then(linearise(written, self._solve))
-        staged, steps = stage(rewrite.problem, written, self.merge.followers, self._solve)
+        rewrite = rewrite.then(linearise(written, self._solve, loose))
+        staged, steps = stage(rewrite.problem, written, self.merge.followers, self._solve, loose)
         steps = rewrite.steps + self.merge.steps + steps
         return Plan(
-            rewrite.problem, staged, steps, rewrite.restore, self.merge.followers, written, self._source
+            rewrite.problem,
+            staged,
+            steps,
+            rewrite.restore,
+            self.merge.followers,
+            written,
+            self._source,
+            partial(self.plan, kept, loose=True),
         )
 
 

@@ -63,8 +63,7 @@ class Split:
             for whole in (*self.wholes, self.carved)
             if whole is not None and (len(whole.parts) > 1 or whole is self.carved)
         ]
-        notes = ("for the shadow prices of `upper`, use `--method extensive`",) if self.carved else ()
-        return (Step("independent-blocks", "exact", f"splits {'; '.join(found)}", notes),) if found else ()
+        return (Step("independent-blocks", "exact", f"splits {'; '.join(found)}"),) if found else ()
 
 
 def split_blocks(staged: Staged) -> Split:

@@ -20,7 +20,7 @@ from hesc.compiler.staged import Ball, Staged, Transport
 
 
 def stage(
-    problem: Problem, written: Problem, followers: Collection[int], solve: Solve
+    problem: Problem, written: Problem, followers: Collection[int], solve: Solve, loose: bool = False
 ) -> tuple[Staged, tuple[Step, ...]]:
     """`written` is the problem before linearisation, which shows on which side each risk hurts."""
     frames = Frames(problem, written, followers)
@@ -41,7 +41,7 @@ def stage(
             frames, frames[_centres(risk, corner)], risk, sides.get(int(risk.target[0]), 1.0)
         )
         is_chance = risk.measure in ("probability", "value_at_risk")
-        steps.append(add_chance(adversary, solve) if is_chance else add_measure(adversary))
+        steps.append(add_chance(adversary, solve, loose) if is_chance else add_measure(adversary))
         transports += adversary.transports
         balls += adversary.balls
     places = frames.base.places.first

@@ -1,10 +1,12 @@
 """Rows that exclusivity implies: two sides that never run together can share one limit."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hesc.compiler.arrays import Affine, Floats, Ints
 from hesc.compiler.builder import Builder, Site, pick
-from hesc.compiler.ir import Problem
+from hesc.compiler.ir import Problem, Restatement
 from hesc.compiler.propagation import Inequalities
 
 
@@ -14,14 +16,31 @@ def add_shared_limits(builder: Builder, problem: Problem, site: Site, first: Aff
     One of the two terms is at most zero, so the sum is at most the other. Here `g` has one column.
     """
     rows = Inequalities.of(problem.constraints, problem.width, site.level)
-    (keys_1, weights_1), (keys_2, weights_2) = _limits(rows, first), _limits(rows, second)
+    (keys_1, weights_1, rows_1), (keys_2, weights_2, rows_2) = _limits(rows, first), _limits(rows, second)
     _, in_1, in_2 = np.intersect1d(_as_records(keys_1), _as_records(keys_2), return_indices=True)
     elements, once = np.unique(keys_1[in_1, 0].astype(np.int64), return_index=True)
     in_1, in_2 = in_1[once], in_2[once]
     first, second = pick(np.isin(np.arange(first.size), elements), first, second)
     _, column, sign, constant = keys_1[in_1].T
     limit = Affine.of_columns(first.axes, column.astype(np.int64)) * sign + constant
-    builder.require(site, "shared_limit", first * weights_1[in_1] + second * weights_2[in_2] - limit, "<=")
+    body = first * weights_1[in_1] + second * weights_2[in_2] - limit
+    sources = (
+        *_restated(problem, rows, rows_1[in_1], column, second),
+        *_restated(problem, rows, rows_2[in_2], column, first),
+    )
+    builder.require(site, "shared_limit", body, "<=", *sources)
+
+
+def _restated(
+    problem: Problem, rows: Inequalities, used: Ints, column: Floats, other: Affine
+) -> Iterator[Restatement]:
+    """A shared limit is one side's own limit wherever the other side is zero."""
+    for number in np.unique(rows.source[used]).tolist():
+        own, constraint = np.flatnonzero(rows.source[used] == number), problem.constraints[number]
+        half, elements = np.divmod(used[own] - np.searchsorted(rows.source, number), constraint.body.size)
+        signs = np.where((half == 1) | (constraint.relation == ">="), -1.0, 1.0)
+        sizes = np.abs(rows.matrix[used[own], column[own].astype(np.int64)])
+        yield Restatement(own, number, elements, signs / sizes, other.take(own, ()))
 
 
 def add_shared_bounds(builder: Builder, problem: Problem, site: Site, first: Affine, second: Affine) -> None:
@@ -36,10 +55,10 @@ def add_shared_bounds(builder: Builder, problem: Problem, site: Site, first: Aff
     )
 
 
-def _limits(rows: Inequalities, side: Affine) -> tuple[Floats, Floats]:
+def _limits(rows: Inequalities, side: Affine) -> tuple[Floats, Floats, Ints]:
     """Each row that reads `weight * side[element] <= sign * v[column] + constant`, with a positive weight.
 
-    Returns rows of (element, column, sign, constant), and the weights.
+    Returns rows of (element, column, sign, constant), the weights, and the rows.
     """
     pairs = np.flatnonzero(np.diff(rows.matrix.indptr) == 2)
     plain: Ints = np.flatnonzero((np.diff(side.matrix.indptr) == 1) & (side.constant == 0))
@@ -59,7 +78,7 @@ def _limits(rows: Inequalities, side: Affine) -> tuple[Floats, Floats]:
         -np.sign(matrix.data[other]),
         rows.limit[pairs][hits.row] / size,
     )
-    return np.column_stack(keys)[weights > 0], weights[weights > 0]
+    return np.column_stack(keys)[weights > 0], weights[weights > 0], pairs[hits.row][weights > 0]
 
 
 def _as_records(keys: Floats) -> Floats:

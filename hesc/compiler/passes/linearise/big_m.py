@@ -29,8 +29,8 @@ End = tuple[int, bool]
 class BigMs:
     """Derives the constants of one pass, and collects what there is to say about them."""
 
-    def __init__(self, bounds: Bounds) -> None:
-        self.bounds = bounds
+    def __init__(self, bounds: Bounds, loose: bool = False) -> None:
+        self.bounds, self._loose = bounds, loose
         self.notes: list[str] = []
         self._missing: dict[tuple[object, ...], Diagnostic] = {}
 
@@ -49,7 +49,7 @@ class BigMs:
         most[np.abs(most) < 1e-12] = 0.0
         largest = int(np.argmax(np.abs(most)))
         self.note(site, row, most, candidates[int(np.argmin(found[:, largest]))], largest)
-        return most
+        return most + self._loose * (1.0 + np.abs(most))
 
     def note(self, site: Site, row: str, values: Floats, expression: Affine, element: int) -> None:
         """Record the Ms of an array of rows, and the bounds on `expression` behind one of them."""

@@ -51,11 +51,14 @@ _NOUNS = {
 }
 
 
-def linearise(problem: Problem, solve: Solve) -> Rewrite:
-    """Leave no condition, and no definition but risks and products of a random variable and a design."""
+def linearise(problem: Problem, solve: Solve, loose: bool = False) -> Rewrite:
+    """Leave no condition, and no definition but risks and products of a random variable and a design.
+
+    With `loose`, each big-M is so large that no row binds where it is switched off.
+    """
     if not problem.conditions and all(map(_stays, problem.definitions)):
         return Rewrite(problem)
-    work = _workspace(problem, solve)
+    work = _workspace(problem, solve, loose)
     _linearise_products(work)
     for definition in work.problem.definitions:
         if isinstance(definition, Maximum):
@@ -76,7 +79,7 @@ def _stays(definition: Definition) -> bool:
     return isinstance(definition, Risk) or (isinstance(definition, Product) and definition.scales_design)
 
 
-def _workspace(original: Problem, solve: Solve) -> Workspace:
+def _workspace(original: Problem, solve: Solve, loose: bool) -> Workspace:
     problem = without_reports(original)
     random = random_columns(original)
     parts = [
@@ -94,7 +97,7 @@ def _workspace(original: Problem, solve: Solve) -> Workspace:
     problem = domains.build()
     staying = tuple(filter(_stays, original.definitions))
     builder = Builder(replace(problem, definitions=staying, conditions=()))
-    return Workspace(problem, builder, BigMs(Bounds(problem, solve)), _pressure(problem), random)
+    return Workspace(problem, builder, BigMs(Bounds(problem, solve), loose), _pressure(problem), random)
 
 
 def _pressure(problem: Problem) -> Pressure:

@@ -13,7 +13,7 @@ import numpy as np
 
 from hesc.compiler.arrays import Affine, Bools, Ints, widen
 from hesc.compiler.builder import Site, joined, part_of, summed
-from hesc.compiler.ir import Constraint, Product
+from hesc.compiler.ir import Constraint, Product, Restatement
 from hesc.compiler.passes.linearise.workspace import Workspace
 from hesc.compiler.propagation import rows_of_entries
 
@@ -31,7 +31,7 @@ def shorten_products(work: Workspace, products: Sequence[Product]) -> Bools:
         if len(entries):
             elements = element_of[constraint.body.matrix.indices[entries]]
             factors = left.take(elements, ()), right.take(elements, ())
-            work.builder.constraints[number] = _split_rows(work, constraint, entries, *factors)
+            work.builder.constraints[number] = _split_rows(work, number, entries, *factors)
     work.builder.eliminate(
         np.flatnonzero(short), Affine.of_numbers((), 0.0).take(np.zeros(short.sum(), int), ())
     )
@@ -59,10 +59,9 @@ def _short_targets(work: Workspace, products: Sequence[Product]) -> Bools:
     return short
 
 
-def _split_rows(
-    work: Workspace, constraint: Constraint, entries: Ints, left: Affine, right: Affine
-) -> Constraint:
+def _split_rows(work: Workspace, number: int, entries: Ints, left: Affine, right: Affine) -> Constraint:
     """Add the rows for the binary on, and return the constraint with the rows for the binary off."""
+    constraint = work.problem.constraints[number]
     site, body = Site(constraint.name, constraint.level, constraint.origin), constraint.body
     sign = 1.0 if constraint.relation == "<=" else -1.0
     rows = rows_of_entries(body.matrix)[entries]
@@ -81,7 +80,8 @@ def _split_rows(
     # Each form is at most zero in its own case, so in the other case it is at most the change between them.
     off_row = when_off - on * work.big_ms.above(site, "off", -change, when_off)
     on_row = when_on + (on - 1.0) * work.big_ms.above(site, "on", change, when_on)
-    work.builder.require(site, "on", on_row, "<=")
+    same = Restatement(np.arange(len(rows)), number, rows, np.full(len(rows), sign))
+    work.builder.require(site, "on", on_row, "<=", same)
     untouched = np.ones(body.size)
     untouched[rows] = 0.0
     return replace(constraint, body=rest * untouched + summed(off_row * sign, rows, body.axes))

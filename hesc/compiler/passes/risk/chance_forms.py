@@ -14,7 +14,7 @@ from hesc.compiler.passes.risk.worst_case_forms import Adversary
 from hesc.compiler.program import Solve
 
 
-def add_chance(adversary: Adversary, solve: Solve) -> Step:
+def add_chance(adversary: Adversary, solve: Solve, loose: bool = False) -> Step:
     risk = adversary.risk
     fails = adversary.columns("fails", 0.0, 1.0, whole=True)
     ranges = Ranges(adversary, solve)
@@ -23,7 +23,8 @@ def add_chance(adversary: Adversary, solve: Solve) -> Step:
     )
     for event, most in events:
         sample = np.repeat(np.arange(fails.size), event.size // fails.size)
-        adversary.require("holds", event - fails.take(sample, event.axes) * np.maximum(most, 0.0), "<=")
+        big_m = np.maximum(most, 0.0) * (1 + loose) + loose
+        adversary.require("holds", event - fails.take(sample, event.axes) * big_m, "<=")
     by_formula = risk.over.failure_share is not None
     share = adversary.nominal_mean(fails) if by_formula else adversary.mean(adversary.peaks(fails, [1.0])[0])
     # In units of samples, so that a solver's tolerance is far below one of them.
