@@ -76,6 +76,7 @@ class Model:
         seconds = {"compile": self._seconds + planning, "solve": settings.clock.elapsed - planning}
         result = result_of(self.problem, answer, seconds, rounds)
         warnings = [
+            *self.problem.warnings,
             *range_warnings(pipeline.scaling.problem),
             *idle_level_warnings(self.problem),
             *answer.warnings,

@@ -25,7 +25,7 @@ _MEANINGS = {
 def result_text(problem: Problem, result: Result) -> str:
     variables = {v.name: v for v in problem.variables if v.name in result.variables and v.role == "decision"}
     axes = {name: v.axes for name, v in variables.items()} | {
-        e.name: e.body.axes for e in problem.expressions
+        e.name: e.body.axes for e in (*problem.expressions, *problem.formulas)
     }
     upper = {name for name, v in variables.items() if (problem.owner[v.columns] == UPPER).all()}
     sections: dict[str, Sequence[Sequence[str]]] = {

@@ -20,6 +20,10 @@ class Operation:
     arguments: tuple[Affine, ...]
 
 
+def greatest(*arguments: Floats) -> Any:
+    return np.max(arguments, axis=0)
+
+
 def extended(point: Floats, operations: Sequence[Operation]) -> Floats:
     """The point with the operations' results after it: NaN where one is undefined, as 0 / 0 is."""
     results = np.zeros((*point.shape[:-1], sum(len(each.target) for each in operations)))

@@ -199,6 +199,17 @@ class Builder:
     def members(self, parts: Parts) -> syntax.SetLiteral:
         return syntax.SetLiteral(_span(parts), tuple(parts[1:-1]))
 
+    def built_set(self, parts: Parts) -> syntax.SetLiteral:
+        return syntax.SetLiteral(_span(parts), (parts[1].value,))
+
+    def filtered(self, parts: Parts) -> syntax.Membership:
+        """`p in P if c` is short for `p in {p for p in P if c}`."""
+        index, span = _index(parts[0]), _span(parts)
+        if index.name is None:
+            raise _refusal("a condition follows an index with a name", span, "write `[i in Set if …]`")
+        generator = syntax.Generator(span, index.name, syntax.Loop(span, (index,), parts[1]))
+        return syntax.Membership(span, index.name, syntax.SetLiteral(span, (generator,)))
+
 
 def _span(parts: Parts) -> Span:
     first = next(part for part in parts if part is not None).span
@@ -215,7 +226,21 @@ def _chain(kind: type[syntax.Chain], parts: Parts) -> syntax.Chain:
 
 
 def _indices(listed: syntax.ListLiteral | None) -> tuple[syntax.Index, ...]:
-    return () if listed is None else tuple(map(_index, listed.items))
+    return () if listed is None else _index_list(listed.items)
+
+
+def _index_list(items: tuple[syntax.Expression, ...]) -> tuple[syntax.Index, ...]:
+    indices = tuple(map(_index, items))
+    names = {index.name.name for index in indices if index.name}
+    for index in indices:
+        if index.name and isinstance(index.over, syntax.SetLiteral):
+            parts = list(syntax.walk(index.over))
+            bound = {each.name.name for each in parts if isinstance(each, syntax.Index) and each.name}
+            for each in parts:
+                if bound and isinstance(each, syntax.Name) and each.name in names - bound:
+                    hint = "for some pairs only, declare a set of them, with a parameter for each end"
+                    raise _refusal("the condition on one index cannot use another", each.span, hint)
+    return indices
 
 
 def _index(item: syntax.Expression) -> syntax.Index:
@@ -226,7 +251,7 @@ def _index(item: syntax.Expression) -> syntax.Index:
 
 def _head(target: syntax.Expression) -> tuple[syntax.Name | None, tuple[syntax.Index, ...]]:
     if isinstance(target, syntax.Subscript) and isinstance(target.base, syntax.Name):
-        return target.base, tuple(map(_index, target.indices))
+        return target.base, _index_list(target.indices)
     return target if isinstance(target, syntax.Name) else None, ()
 
 

@@ -9,6 +9,8 @@ from pathlib import Path
 from hesc.errors import HescError
 
 _EXCERPT_WIDTH = 160
+LIBRARY = Path(__file__).parent.parent / "library"
+"""The folder of the `std` library."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +20,10 @@ class Source:
     name: str
     text: str = field(repr=False)
     path: Path | None = None
+
+    @property
+    def is_shipped(self) -> bool:
+        return self.path is not None and self.path.parent == LIBRARY
 
 
 @dataclass(frozen=True)
@@ -62,6 +68,12 @@ class Origin:
     span: Span
     instances: tuple[tuple[str, Span], ...] = ()
 
+    @property
+    def written(self) -> Span:
+        """The nearest place that is the user's own: for text of the standard library, where it was used."""
+        spans = [self.span, *(span for _, span in reversed(self.instances))]
+        return next((span for span in spans if not span.source.is_shipped), self.span)
+
 
 @dataclass(frozen=True)
 class Diagnostic:
@@ -73,8 +85,15 @@ class Diagnostic:
         if self.origin is None:
             lines = [f"error: {self.message}"]
         else:
-            lines = [f"{self.origin.span}: error: {self.message}", self.origin.span.excerpt()]
-            lines += [f"  in {name}, at {span}" for name, span in reversed(self.origin.instances)]
+            place, inner = self.origin.written, self.origin.span
+            lines = [f"{place}: error: {self.message}", place.excerpt()]
+            steps = [each for each in reversed(self.origin.instances) if not each[1].source.is_shipped]
+            lines += [
+                f"  in {name}, at {span}" for name, span in steps if span is not place or place is inner
+            ]
+            if place is not inner:
+                lines.append(f"  from std.{Path(inner.source.name).stem}, line {inner.line}:")
+                lines += [f"  {line}" for line in inner.excerpt().splitlines()]
         if self.hint:
             lines.append(f"  help: {self.hint}")
         return "\n".join(lines)

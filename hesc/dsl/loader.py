@@ -6,13 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from hesc.dsl import syntax
+from hesc.dsl.diagnostics import LIBRARY as LIBRARY
 from hesc.dsl.diagnostics import Diagnostic, Origin, Source, did_you_mean
 from hesc.dsl.parser import parse_past_errors
 from hesc.errors import HescError
 from hesc.limits import RECURSION
-
-LIBRARY = Path(__file__).parent.parent / "library"
-"""The folder of the `std` library."""
 
 Reader = Callable[[Path], Source]
 
@@ -43,7 +41,7 @@ def load(source: Source, read: Reader) -> tuple[syntax.Module, ...]:
 
 
 def is_shipped(node: syntax.Node) -> bool:
-    return (path := node.span.source.path) is not None and path.parent == LIBRARY
+    return node.span.source.is_shipped
 
 
 def is_standard(node: syntax.Node) -> bool:

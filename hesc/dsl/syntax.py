@@ -94,7 +94,7 @@ class Loop(Node):
 
 @_node
 class Generator(Node):
-    """`body for loop`, the only argument of a call."""
+    """`body for loop`, the only argument of a call or the only item of a set."""
 
     body: Expression
     loop: Loop

@@ -15,6 +15,7 @@ import numpy as np
 from hesc.backends.methods.answer import Answer
 from hesc.backends.solution import Solution
 from hesc.compiler.arrays import Affine, Axes, Floats, shape_of
+from hesc.compiler.formulas import extended
 from hesc.compiler.ir import UPPER, Problem
 from hesc.compiler.program import Status, relative_gap
 from hesc.data.stored import file_in, read_object, refuse_newer
@@ -116,8 +117,9 @@ def _fill(result: Result, problem: Problem, point: Floats) -> None:
             result.variables[variable.name] = _nested(
                 values, variable.axes, problem.integer[variable.columns].all()
             )
-    for expression in problem.expressions:
-        values = _evaluated(expression.body, point)
+    solved = extended(point[: problem.width], problem.operations)
+    for expression in (*problem.expressions, *problem.formulas):
+        values = _evaluated(expression.body, solved)
         if not np.isnan(values).all():
             result.expressions[expression.name] = _nested(values, expression.body.axes, False)
     for level in problem.levels[UPPER + 1 :]:

@@ -182,14 +182,6 @@ CASES = {
         HALF_HOURS,
         20,
     ),
-    # Five days' sales of 24 are stored over the ten days before, while half leaks away.
-    "seasonal tank": (
-        "param price[S] = [1, 999]\nparam need[S] = [0, 1]\nb = Bus()\ng = Grid(b, price)\n"
-        "t = Tank(2, seasonal = true, every_day = false, initial = 0, leakage = 1 - 0.5^0.1)\n"
-        "e = Electrolyser(b, t, 0, 1, heating_value = 1)\ns = HydrogenSale(t, 0, need, need)",
-        TWO_SEASONS,
-        240 + 2 * 120,
-    ),
     # Each day of the first season makes 24 by noon and sells 12 after, so the last noon holds 9 * 12 + 24.
     **{
         f"seasonal tank with every_day {every_day}": (

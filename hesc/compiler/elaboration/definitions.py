@@ -15,6 +15,7 @@ from hesc.compiler.elaboration.mistakes import text_of
 from hesc.compiler.elaboration.scopes import Scope
 from hesc.compiler.elaboration.terms import Terms
 from hesc.compiler.elaboration.values import Array
+from hesc.compiler.formulas import greatest
 from hesc.dsl import syntax
 
 Maker = Callable[[Ints, list[Affine]], ir.Definition]
@@ -73,6 +74,8 @@ def maximum(arguments: Sequence[Array], node: syntax.Node, scope: Scope) -> Arra
         return arguments[0].holding(np.max([argument.values for argument in arguments], axis=0))
     if len(arguments) == 1:
         return arguments[0]
+    if scope.draft.reports_only:
+        return scope.draft.operate(greatest, arguments)
     origin = scope.origin(node)
     return define("max", arguments, lambda target, each: ir.Maximum(target, tuple(each), origin), node, scope)
 

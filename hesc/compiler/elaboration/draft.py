@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 
 from hesc.compiler import ir
 from hesc.compiler.arrays import Floats, Ints, label
-from hesc.compiler.elaboration.mistakes import within
+from hesc.compiler.elaboration.mistakes import Mistake, within
+from hesc.compiler.elaboration.terms import Terms
 from hesc.compiler.elaboration.values import Array
+from hesc.compiler.formulas import Operation
 from hesc.dsl.diagnostics import Origin
 from hesc.limits import ARRAY_SIZE
 
@@ -37,6 +39,13 @@ class Draft:
     uncertainties: list[ir.Uncertainty] = field(default_factory=list)
     parameters: dict[str, ir.Parameter] = field(default_factory=dict)
     agents: list[ir.Agent] = field(default_factory=list)
+    warnings: dict[str, None] = field(default_factory=dict)
+    closing: list[Callable[[], None]] = field(default_factory=list)
+    """The checks that wait until all else is known."""
+    formulas: list[ir.Expression] = field(default_factory=list)
+    operations: list[Operation] = field(default_factory=list)
+    solved_width: int | None = None
+    """Set once the model is whole. Later columns are the results of `operations`, which no solver sees."""
     time: ir.Time | None = None
     objective_origins: dict[int, Origin] = field(default_factory=dict)
     moving_bounds: list[tuple[Ints, bool, Array]] = field(default_factory=list)
@@ -46,7 +55,23 @@ class Draft:
     stated: set[Hashable] = field(default_factory=set)
     """The statements so far that were on sizes alone, which each lower level would repeat."""
 
+    @property
+    def reports_only(self) -> bool:
+        return self.solved_width is not None
+
     def allocate(self, count: int, owner: Ints | int, design: bool = False) -> Ints:
+        if self.reports_only:
+            hint = "a risk or a `piecewise` takes a linear argument, and may need a `let` of its own"
+            raise Mistake("this cannot be worked out from the solution", hint)
+        return self._append(count, owner, design)
+
+    def operate(self, function: Callable[..., Any], arrays: Sequence[Array]) -> Array:
+        """Any function of aligned arrays, to be worked out once the solution is known."""
+        targets = self._append(arrays[0].values.size, ir.UPPER, self.on_sizes_alone(arrays))
+        self.operations.append(Operation(targets, function, tuple(each.affine() for each in arrays)))
+        return arrays[0].holding(np.zeros(len(targets)), Terms.of_columns(targets))
+
+    def _append(self, count: int, owner: Ints | int, design: bool) -> Ints:
         start = self.width
         within(ARRAY_SIZE, start + count, "columns in all")
         self.width += count
@@ -71,11 +96,15 @@ class Draft:
         return lower, upper
 
     def name_of(self, column: int) -> str:
-        variable = next(each for each in self.variables if column in each.columns)
+        variable = next((each for each in self.variables if column in each.columns), None)
+        if variable is None:
+            return "the solution"
         return label(variable.name, variable.axes, int(np.argmax(variable.columns == column)))
 
     def problem(self) -> ir.Problem:
-        columns = self.columns[: self.width]
+        for check in self.closing:
+            check()
+        columns = self.columns[: self.solved_width if self.reports_only else self.width]
         return ir.Problem(
             columns["lower"].copy(),
             columns["upper"].copy(),
@@ -91,6 +120,9 @@ class Draft:
             self.time,
             self.parameters,
             tuple(self.agents),
+            formulas=tuple(self.formulas),
+            operations=tuple(self.operations),
+            warnings=tuple(self.warnings),
         )
 
 

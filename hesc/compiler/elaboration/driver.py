@@ -39,7 +39,7 @@ def run_stages(modules: Sequence[syntax.Module], overrides: Mapping[str, object]
     with np.errstate(all="ignore"), _deep_stack():
         try:
             _open_all(run, modules)
-            for stage in (_post_contributions, _work_out_names, _state, _check_unused, _report):
+            for stage in (_post_contributions, _work_out_names, _state, _check_unused, reports.report_all):
                 stage(run)
         except Exhausted as failure:
             run.report(failure)
@@ -131,22 +131,12 @@ def _check_unused(run: Run) -> None:
                 symbol.value()
 
 
-def _report(run: Run) -> None:
-    for copies in run.copies.values():
-        if isinstance(copies[0].node, syntax.Let | syntax.Account):
-            with copies[0].scope.reporting(copies[0].node):
-                reports.report(copies)
-    for node, scope in run.actions:
-        if isinstance(node, syntax.Agent):
-            with scope.reporting(node):
-                reports.declare_agent(node, scope)
-
-
 def _in_order(errors: Iterable[Diagnostic], modules: Sequence[syntax.Module]) -> list[Diagnostic]:
     files = {module.source: k for k, module in enumerate(modules)}
 
     def place(each: Diagnostic) -> tuple[int, int]:
-        return (files.get(each.origin.span.source, -1), each.origin.span.start) if each.origin else (-1, 0)
+        span = each.origin and each.origin.written
+        return (files.get(span.source, -1), span.start) if span else (-1, 0)
 
     return sorted(errors, key=place)
 

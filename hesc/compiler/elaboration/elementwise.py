@@ -17,9 +17,16 @@ from hesc.compiler.elaboration.terms import Terms
 from hesc.compiler.elaboration.values import Array
 from hesc.dsl import syntax
 
+
+def _round(x: Any) -> Any:
+    return np.copysign(np.floor(np.abs(x) + 0.5), x) + 0.0
+
+
 OF_ONE: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
     "log": np.log,
+    "expm1": np.expm1,
+    "log1p": np.log1p,
     "sqrt": np.sqrt,
     "sin": np.sin,
     "cos": np.cos,
@@ -29,14 +36,20 @@ OF_ONE: dict[str, Callable[..., Any]] = {
     "atan": np.arctan,
     "floor": np.floor,
     "ceil": np.ceil,
-    "round": lambda x: np.copysign(np.floor(np.abs(x) + 0.5), x) + 0.0,
+    "round": _round,
 }
 OF_TWO: dict[str, Callable[..., Any]] = {"atan2": np.arctan2, "mod": np.mod}
 
 
-def apply(function: Callable[..., Any], arrays: Sequence[Array]) -> Array:
-    """A function of constants. What is undefined in an operand stays undefined."""
+def apply(function: Callable[..., Any], arrays: Sequence[Array], scope: Scope) -> Array:
+    """A function of what is known. What is undefined in an operand stays undefined."""
     arrays = algebra.align(arrays)
+    if any(array.terms for array in arrays):
+        if any(array.is_text for array in arrays):
+            raise Mistake("text cannot be compared with a decision")
+        result = scope.draft.operate(function, arrays)
+        is_truth = np.asarray(function(*(np.ones(1) for _ in arrays))).dtype == bool
+        return result.holding(result.values.astype(bool), result.terms) if is_truth else result
     values = function(*(array.values for array in arrays))
     for array in arrays:
         if array.values.dtype == float and (undefined := np.isnan(array.values)).any():
@@ -49,28 +62,32 @@ def mathematical(call: syntax.Call, scope: Scope) -> Array:
     name = call.function.name
     nodes = operands.bind(call, ("x",) if name in OF_ONE else ("a", "b")).values()
     arrays = [
-        operands.as_constant(with_fixed_as_numbers(operands.numbers(node, scope), scope), node, scope)
+        operands.as_known(with_fixed_as_numbers(operands.numbers(node, scope), scope), node, scope)
         for node in nodes
     ]
     return operands.finite(
-        apply((OF_ONE | OF_TWO)[name], arrays), scope, f"{quoted(call)} is not a finite number"
+        apply((OF_ONE | OF_TWO)[name], arrays, scope), scope, f"{quoted(call)} is not a finite number"
     )
 
 
 @built_in("abs")
 def absolute(call: syntax.Call, scope: Scope) -> Array:
     value = operands.numbers(operands.bind(call, ("x",))["x"], scope)
-    return maximum([value, algebra.negate(value)], call, scope) if value.terms else apply(np.abs, [value])
+    return (
+        maximum([value, algebra.negate(value)], call, scope) if value.terms else apply(np.abs, [value], scope)
+    )
 
 
 @built_in("where")
 def where(call: syntax.Call, scope: Scope) -> Value:
     bound = operands.bind(call, ("condition", "then", "otherwise"))
     condition, branches = operands.truth(bound["condition"], scope), (bound["then"], bound["otherwise"])
-    if not condition.axes and condition.values.dtype == bool:
+    if not condition.axes and not condition.terms and condition.values.dtype == bool:
         return _by_iteration(algebra.spread(condition, len(scope.frame)).values, branches, scope)
     lenient = scope.inner(lenient=True)
     condition, then, otherwise = algebra.align([condition, *operands.each(branches, lenient, operands.array)])
+    if condition.terms:
+        return apply(np.where, [condition, then, otherwise], scope)
     holds = condition.flat == 1
     terms = Terms.join(
         [then.terms.only(holds[then.terms.rows]), otherwise.terms.only(~holds[otherwise.terms.rows])]

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
+from functools import reduce
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from hesc.compiler.arrays import shape_of
-from hesc.compiler.elaboration import algebra, calls, names, operands
+from hesc.compiler.elaboration import algebra, calls, loops, names, operands
 from hesc.compiler.elaboration.elementwise import apply
-from hesc.compiler.elaboration.members import set_of, set_of_range
+from hesc.compiler.elaboration.members import distinct_set, set_of, set_of_range
 from hesc.compiler.elaboration.mistakes import Mistake, quoted, text_of, within
 from hesc.compiler.elaboration.products import multiply, with_fixed_as_numbers
 from hesc.compiler.elaboration.scopes import Handle, Scope, Value
@@ -88,6 +89,8 @@ def _list(node: syntax.ListLiteral, scope: Scope) -> Array:
 
 
 def _set(node: syntax.SetLiteral, scope: Scope) -> Sets:
+    if node.items and isinstance(node.items[0], syntax.Generator):
+        return _built_set(node.items[0], text_of(node), scope)
     members = [
         member
         for item in node.items
@@ -98,13 +101,33 @@ def _set(node: syntax.SetLiteral, scope: Scope) -> Sets:
     return Sets((set_of(text_of(node), members_array(members)),))
 
 
+def _built_set(node: syntax.Generator, text: str, scope: Scope) -> Sets:
+    """`{e for …}`. Like a slice, a mere selection of a set's members keeps the name of the set."""
+    inner, members = loops.enter(node.loop, scope), np.zeros(0)
+    if len(inner.frame):
+        body = operands.as_single(operands.constant(node.body, inner), node.body, inner)
+        members = algebra.spread(body, len(inner.frame)).flat
+    owners, count = inner.frame.iterations_in(scope.frame), len(scope.frame)
+    first = members[owners == 0]
+    if not (
+        np.array_equal(owners, np.arange(count).repeat(len(first)))
+        and np.array_equal(members, np.tile(first, count))
+    ):
+        hint = "put the condition where the set is used, as in `sum(… for i in I if …)`"
+        raise Mistake("this set must be the same for every member here", hint)
+    (index, *others), indexed = node.loop.indices, inner.frame.set_names - scope.frame.set_names
+    if not others and index.name and text_of(node.body) == index.name.name and len(indexed) == 1:
+        (text,) = indexed
+    return Sets((distinct_set(text, first),))
+
+
 def _range(node: syntax.Range, scope: Scope) -> Sets:
     return Sets((set_of_range(operands.number(node.low, scope), operands.number(node.high, scope)),))
 
 
 def _unary(node: syntax.Unary, scope: Scope) -> Array:
     if node.operator == "not":
-        return apply(np.logical_not, [operands.truth(node.operand, scope)])
+        return apply(np.logical_not, [operands.truth(node.operand, scope)], scope)
     value = operands.numbers(node.operand, scope)
     return algebra.negate(value) if node.operator == "-" else value
 
@@ -134,6 +157,8 @@ def _product(node: syntax.Product, scope: Scope) -> Array:
 
 
 def _divide(top: Array, bottom: Array, left: syntax.Node, right: syntax.Node, scope: Scope) -> Array:
+    if bottom.terms and scope.draft.reports_only:
+        return apply(np.divide, [top, bottom], scope)
     if bottom.terms:
         message = f"the quotient of {quoted(left)} and {quoted(right)} is not linear"
         raise Mistake(message, "multiply both sides of the constraint by the divisor")
@@ -145,10 +170,10 @@ def _divide(top: Array, bottom: Array, left: syntax.Node, right: syntax.Node, sc
 
 def _power(node: syntax.Power, scope: Scope) -> Array:
     base = with_fixed_as_numbers(operands.numbers(node.base, scope), scope)
-    exponent = operands.constant_numbers(node.exponent, scope)
-    if not base.terms:
+    exponent = operands.as_known(operands.numbers(node.exponent, scope), node.exponent, scope)
+    if not base.terms or scope.draft.reports_only:
         return operands.finite(
-            apply(np.power, [base, exponent]), scope, f"{quoted(node)} is not a finite number"
+            apply(np.power, [base, exponent], scope), scope, f"{quoted(node)} is not a finite number"
         )
     if not exponent.axes and (exponent.values == 1).all():
         return base
@@ -169,7 +194,7 @@ def _comparison(node: syntax.Comparison, scope: Scope) -> Array:
     values = operands.each(node.operands, scope, lambda each, _: scope.evaluate(each))
     links = zip(node.operators, pairwise(zip(node.operands, values, strict=True)), strict=True)
     results = [_compare(sign, pair, scope) for sign, pair in links]
-    return results[0] if len(results) == 1 else apply(lambda *each: np.all(each, axis=0), results)
+    return reduce(lambda left, right: apply(np.logical_and, [left, right], scope), results)
 
 
 def _is_word_none(node: syntax.Expression) -> bool:
@@ -181,15 +206,13 @@ def _compare(sign: str, pair: tuple[tuple[syntax.Expression, Value], ...], scope
     equality = sign in ("==", "!=")
     if equality and isinstance(left, Handle) and isinstance(right, Handle):
         other = right.places if left.scope is right.scope else Array.of(-1.0)
-        return apply(_COMPARISONS[sign], [left.places, other])
-    arrays = [
-        operands.as_constant(operands.as_array(value, each, scope), each, scope) for each, value in pair
-    ]
+        return apply(_COMPARISONS[sign], [left.places, other], scope)
+    arrays = [operands.as_known(operands.as_array(value, each, scope), each, scope) for each, value in pair]
     if not equality:
         arrays = [
             operands.as_numbers(array, each, scope) for array, (each, _) in zip(arrays, pair, strict=True)
         ]
-    return apply(_COMPARISONS[sign], arrays)
+    return apply(_COMPARISONS[sign], arrays, scope)
 
 
 def _logical(node: syntax.Logical, scope: Scope) -> Array:
@@ -197,9 +220,9 @@ def _logical(node: syntax.Logical, scope: Scope) -> Array:
     open_on = node.operators[0] == "and"
     result, count = operands.truth(node.operands[0], scope), len(scope.frame)
     for operand in node.operands[1:]:
-        if result.axes or result.values.dtype != bool:
+        if result.axes or result.terms or result.values.dtype != bool:
             result = apply(
-                np.logical_and if open_on else np.logical_or, [result, operands.truth(operand, scope)]
+                np.logical_and if open_on else np.logical_or, [result, operands.truth(operand, scope)], scope
             )
             continue
         is_open = algebra.spread(result, count).values == open_on
@@ -217,7 +240,7 @@ def _membership(node: syntax.Membership, scope: Scope) -> Array:
     if isinstance(over, syntax.Range):
         ends = [operands.constant_numbers(end, scope) for end in (over.low, over.high)]
         item = operands.as_numbers(item, node.item, scope)
-        return apply(lambda each, low, high: (low <= each) & (each <= high), [item, *ends])
+        return apply(lambda each, low, high: (low <= each) & (each <= high), [item, *ends], scope)
     return item.holding(scope.run.members(operands.one_set(over, scope)).find(item.values) >= 0)
 
 
@@ -246,6 +269,6 @@ _RULES: dict[type, Callable[[Any, Scope], Value]] = {
     syntax.Comparison: _comparison,
     syntax.Logical: _logical,
     syntax.Membership: _membership,
-    syntax.Generator: _misplaced("`for` goes only in `sum`, `mean`, `min`, `max` and `count`"),
+    syntax.Generator: _misplaced("`for` goes only in `sum`, `mean`, `min`, `max`, `count` and `{…}`"),
     syntax.Implies: _misplaced("`=>` makes a constraint, and has no value"),
 }

@@ -50,6 +50,12 @@ class Frame:
             return (*self.parent.axes, self.whole)
         return self.axes_of(np.arange(len(self)))
 
+    @property
+    def set_names(self) -> set[str]:
+        """The sets that the indices run through."""
+        own = set() if self.index is None else {self.index[0]}
+        return own if self.parent is None else own | self.parent.set_names
+
     def axes_of(self, iterations: Ints, skip: int = 0) -> Axes:
         """Axes that name these iterations, less `skip` indices: one an index, or else one for all."""
         indices = [(name, members[iterations].tolist()) for name, members in self._indices[skip:]]

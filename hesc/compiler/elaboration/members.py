@@ -64,6 +64,11 @@ def set_of_range(low: float, high: float) -> Axis:
     return Axis(f"{first}..{last}", tuple(range(first, last + 1)))
 
 
+def distinct_set(name: str, values: NDArray[Any]) -> Axis:
+    """Each value once, in order of first appearance."""
+    return set_of(name, members_array(list(dict.fromkeys(values.ravel().tolist()))))
+
+
 def set_of(name: str, values: NDArray[Any]) -> Axis:
     within(SET_SIZE, values.size, "members")
     members = tuple(map(as_member, values.ravel().tolist()))

@@ -192,7 +192,7 @@ def subscript(base: Array, indices: Sequence[Array], scope: Scope) -> Array:
         parts.append(Array((), np.arange(len(base.values)) * base.size, pick=base.pick))
     if rest := base.axes[len(indices) :]:
         parts.append(Array(rest, np.arange(size_of(rest)).reshape(1, *shape_of(rest))))
-    return base.pluck(parts[0] if len(parts) == 1 else algebra.add(parts))
+    return replace(base.pluck(parts[0] if len(parts) == 1 else algebra.add(parts)), within=base.within)
 
 
 def _outward(scope: Scope | None) -> Iterator[Scope]:

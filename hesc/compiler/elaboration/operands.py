@@ -44,7 +44,7 @@ def as_numbers(value: Array, node: syntax.Node, scope: Scope) -> Array:
         and (text := next((each for each in value.flat if isinstance(each, str)), None)) is not None
     ):
         raise scope.error(f"a number is needed here, not the text {shown(text)}", node)
-    return value.holding(value.values.astype(float))
+    return value.holding(value.values.astype(float), value.terms)
 
 
 def numbers(node: Node, scope: Scope) -> Array:
@@ -60,6 +60,11 @@ def as_constant(value: Array, node: syntax.Node, scope: Scope) -> Array:
         hint = "on decisions there are `abs`, `min`, `max`, `piecewise`, and `u => a <= b` for a binary u"
         raise scope.error(message, node, hint)
     return value.holding(value.values) if value.terms else value
+
+
+def as_known(value: Array, node: syntax.Node, scope: Scope) -> Array:
+    """A constant or, in a `let` that is only reported, anything that the solution settles."""
+    return value if scope.draft.reports_only else as_constant(value, node, scope)
 
 
 def constant(node: Node, scope: Scope) -> Array:
@@ -89,8 +94,8 @@ def number(node: Node, scope: Scope) -> float:
 
 def truth(node: Node, scope: Scope) -> Array:
     """Truth values. In a lenient scope they may come as 0, 1 and NaN."""
-    value = constant(node, scope)
-    if value.values.dtype == bool:
+    value = as_known(array(node, scope), node, scope)
+    if value.values.dtype == bool or value.terms:
         return value
     value = as_numbers(value, node, scope)
     unknown = np.isnan(value.values)
@@ -101,7 +106,7 @@ def truth(node: Node, scope: Scope) -> Array:
 
 def decision(node: Node, scope: Scope) -> Bools:
     """Whether a condition holds, for each iteration."""
-    value = truth(node, scope if not scope.lenient else scope.inner(lenient=False))
+    value = as_constant(truth(node, scope.inner(lenient=False) if scope.lenient else scope), node, scope)
     if value.axes:
         hint = "choose element by element with `where`, or reduce with `min` (all) or `max` (any)"
         raise scope.error("a condition is one truth value, but this is an array", node, hint)
@@ -157,6 +162,11 @@ def finite(value: Array, scope: Scope, problem: str = "this is not a finite numb
     if not scope.lenient:
         raise Mistake(problem + place_in(value, int(bad.argmax()), scope))
     return value.holding(np.where(bad, np.nan, value.flat), Terms.only(terms, ~bad[terms.rows]))
+
+
+def undefined_unless(holds: Array) -> Array:
+    """NaN where a condition fails, and zero elsewhere."""
+    return holds.holding(np.where(holds.values == 1, 0.0, np.nan))
 
 
 def place_in(value: Array, position: int, scope: Scope) -> str:

@@ -75,6 +75,8 @@ def declare_param(node: syntax.Param, symbol: Symbol) -> Value:
             if result.table is not None and result.size == 1:
                 result = algebra.fit(result, (), f"`{name}`")
         within = _check(result, node, scope)
+        if node.within is not None and within is None:
+            result = replace(result, within=operands.one_set(node.within, scope))
     if is_top:
         scope.draft.parameters[name] = ir.Parameter(
             result.public_axes, np.array(result.values[0, ...]), within

@@ -3,20 +3,50 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from itertools import chain
 
 import numpy as np
 
 from hesc.compiler import ir
 from hesc.compiler.arrays import Affine
 from hesc.compiler.elaboration import accounts, algebra, operands
-from hesc.compiler.elaboration.mistakes import Mistake, WrongLevel
-from hesc.compiler.elaboration.scopes import UPPER_BLOCK, Handle, Scope, Symbol, Value
+from hesc.compiler.elaboration.mistakes import Exhausted, Mistake, WrongLevel
+from hesc.compiler.elaboration.scopes import UPPER_BLOCK, Handle, Run, Scope, Symbol, Value
 from hesc.compiler.elaboration.values import Array
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import ModelError
 
 
-def report(copies: list[Symbol]) -> None:
+def report_all(run: Run) -> None:
+    """A `let` that fails as part of the model is tried again as a function of the solution.
+
+    If the model uses it, the first failure has been reported there.
+    """
+    failed = []
+    for copies in run.copies.values():
+        if isinstance(copies[0].node, syntax.Account):
+            with copies[0].scope.reporting(copies[0].node):
+                _report(copies)
+        elif isinstance(copies[0].node, syntax.Let):
+            try:
+                _report(copies)
+            except Exhausted:
+                raise
+            except (ModelError, Mistake, RecursionError):
+                failed.append(copies)
+    for node, scope in run.actions:
+        if isinstance(node, syntax.Agent):
+            with scope.reporting(node):
+                declare_agent(node, scope)
+    run.draft.solved_width = run.draft.width
+    for symbol in chain.from_iterable(failed):
+        symbol.forget_failure()
+    for copies in failed:
+        with copies[0].scope.reporting(copies[0].node):
+            _report(copies)
+
+
+def _report(copies: list[Symbol]) -> None:
     """Report a `let` or an account in each level that has a copy, or once if no operation bears on it."""
     upper = [each for each in copies if each.scope.world.is_upper]
     lower = [each for each in copies if not each.scope.world.is_upper]
@@ -49,18 +79,17 @@ def _record(symbol: Symbol) -> None:
     name, origin = scope.qualified(symbol.name), scope.origin(symbol.node)
     if name.startswith("_") or "._" in name:
         return
+    found = scope.draft.formulas if scope.draft.reports_only else scope.draft.expressions
     if len(arrays) > 1:
         if symbol is home.names[symbol.name][0]:
             served = np.sort(np.concatenate([iterations for iterations, _ in arrays]))
             whole = algebra.interleave(arrays, len(home.frame)).entries(served)
-            scope.draft.expressions.append(
-                ir.Expression(name, whole.affine(home.frame.axes_of(served)), origin)
-            )
+            found.append(ir.Expression(name, whole.affine(home.frame.axes_of(served)), origin))
     elif isinstance(symbol.node, syntax.Account):
         shares = tuple((author, _affine(share, scope)) for author, share in accounts.shares(symbol).items())
-        scope.draft.expressions.append(ir.Expression(name, _affine(value, scope), origin, "account", shares))
+        found.append(ir.Expression(name, _affine(value, scope), origin, "account", shares))
     else:
-        scope.draft.expressions.append(ir.Expression(name, _affine(value, scope), origin))
+        found.append(ir.Expression(name, _affine(value, scope), origin))
 
 
 def _affine(value: Array, scope: Scope) -> Affine:

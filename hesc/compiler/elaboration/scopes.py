@@ -93,7 +93,7 @@ class Run:
     def report(self, failure: ModelError) -> None:
         """Keep each error once, however many instances and levels meet it."""
         for each in failure.diagnostics:
-            self.errors.setdefault((each.message, each.origin and each.origin.span), each)
+            self.errors.setdefault((each.message, each.origin and each.origin.written), each)
 
 
 @dataclass(eq=False)
@@ -188,6 +188,9 @@ class Scope:
     def error(self, message: str, node: syntax.Node, hint: str = "") -> ModelError:
         return error(message, self.origin(node), hint)
 
+    def warn(self, message: str, node: syntax.Node) -> None:
+        self.draft.warnings[f"{self.origin(node).written}: {message}"] = None
+
     @contextmanager
     def blaming(self, node: syntax.Node) -> Iterator[None]:
         try:
@@ -237,6 +240,9 @@ class Symbol:
         if not self.is_known:
             self._work_out()
         return self._value
+
+    def forget_failure(self) -> None:
+        self._failure = None
 
     def _work_out(self) -> None:
         self.is_pending = True

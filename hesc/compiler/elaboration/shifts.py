@@ -12,7 +12,7 @@ from hesc.compiler.elaboration.built_ins import built_in
 from hesc.compiler.elaboration.mistakes import Mistake, within
 from hesc.compiler.elaboration.names import time_of
 from hesc.compiler.elaboration.scopes import Scope, Value
-from hesc.compiler.elaboration.terms import runs
+from hesc.compiler.elaboration.terms import Terms, runs
 from hesc.compiler.elaboration.values import Array, Sets, is_list
 from hesc.dsl import syntax
 from hesc.limits import NONZEROS
@@ -66,6 +66,38 @@ def window(call: syntax.Call, scope: Scope) -> Array:
             [result, algebra.scale(found.initial, result.holding(1.0 * (found.steps - counts)))]
         )
     return operands.finite(result, scope)
+
+
+@built_in("cumsum")
+def cumulative_sum(call: syntax.Call, scope: Scope) -> Array:
+    """The sum over each step and all those before it."""
+    bound = operands.bind(call, ("x",), ("along",))
+    value = operands.numbers(bound["x"], scope)
+    axis = _axis(scope.evaluate(bound["along"]) if "along" in bound else None, value, scope)
+    if axis is _ONE_PERIOD:
+        return value
+    value = algebra.align([value, Array((axis,), np.zeros((1, len(axis))))])[0]
+    place, terms = algebra.place_of(axis, value.axes) + 1, value.terms.tidy
+    stride = int(np.prod(value.values.shape[place + 1 :]))
+    counts = len(axis) - terms.rows // max(stride, 1) % max(len(axis), 1)
+    within(NONZEROS, counts.sum(dtype=float), "coefficients")
+    owners, later = runs(counts)
+    terms = Terms(terms.rows[owners] + later * stride, terms.columns[owners], terms.factors[owners])
+    return operands.finite(value.holding(value.values.cumsum(place), terms), scope)
+
+
+@built_in("steps_in")
+def steps_in(call: syntax.Call, scope: Scope) -> Array:
+    """How many steps, up to and with each one, began less than some hours before it did. It wraps round."""
+    node, time = operands.bind(call, ("hours",))["hours"], time_of(scope)
+    hours = operands.finite(operands.constant_numbers(node, scope), scope)
+    if time.is_even:
+        return hours.holding(np.maximum(np.ceil(hours.values / time.step - _ROUNDING), 0))
+    beginnings = time.durations.cumsum() - time.durations
+    hours, places = algebra.align([hours, Array((time.axis,), np.arange(len(time.axis))[None])])
+    laps, rest = np.divmod(beginnings[places.values] - hours.values + _ROUNDING, time.durations.sum())
+    earliest = laps * len(time.axis) + beginnings.searchsorted(rest, "right")
+    return hours.holding(np.maximum(places.values - earliest + 1, 0))
 
 
 @built_in("first", "last")

@@ -9,7 +9,7 @@ import numpy as np
 
 from hesc.compiler import ir
 from hesc.compiler.arrays import Affine
-from hesc.compiler.elaboration import algebra, operands
+from hesc.compiler.elaboration import algebra, messages, operands
 from hesc.compiler.elaboration.draft import fingerprint
 from hesc.compiler.elaboration.mistakes import Mistake, quoted
 from hesc.compiler.elaboration.relations import Relation, inequalities, relations
@@ -26,6 +26,8 @@ def constrain(node: syntax.Constraint, scope: Scope) -> None:
         pair = algebra.align([operands.finite(each, scope) for each in pair])
         for name, level, (first, second) in _placed(label, "exclusive", pair, node, scope):
             scope.draft.conditions.append(ir.Exclusive(name, level, first, second, origin))
+    elif isinstance(body, syntax.Call) and body.function.name == "warn":
+        messages.warn(body, scope)
     elif isinstance(body, syntax.Implies):
         switch = _switch(body.condition, scope)
         for consequence in inequalities(body.consequence, scope):

@@ -35,6 +35,8 @@ class Array:
     terms: Terms = NO_TERMS
     pick: Ints | None = None
     table: Table | None = None
+    within: Axis | None = None
+    """The set whose members the values were declared to be."""
 
     def __post_init__(self) -> None:
         if self.is_text and self.terms:

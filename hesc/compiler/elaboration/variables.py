@@ -103,8 +103,25 @@ def _bounds(node: syntax.Variable, scope: Scope) -> list[tuple[str, syntax.Expre
             and isinstance(value.over, syntax.Range)
         ):
             return [*bounds, (">=", value.over.low, outer), ("<=", value.over.high, outer)]
-        bounds.append(("==", value, outer))
+        bounds += [(sign, value, outer) for sign in ((">=", "<=") if _may_be_none(value) else ("==",))]
     return bounds
+
+
+def _branches(node: syntax.Expression) -> list[syntax.Argument]:
+    is_where = isinstance(node, syntax.Call) and node.function.name == "where"
+    return list(node.arguments[1:]) if is_where and isinstance(node, syntax.Call) else []
+
+
+def _may_be_none(node: syntax.Expression) -> bool:
+    """Whether this is a `where` that gives `none` to some elements."""
+    return any(each.value.span.text == "none" or _may_be_none(each.value) for each in _branches(node))
+
+
+def _none_as(limit: syntax.Name, node: syntax.Expression) -> syntax.Expression:
+    if not (isinstance(node, syntax.Call) and _may_be_none(node)):
+        return limit if node.span.text == "none" else node
+    branches = (replace(each, value=_none_as(limit, each.value)) for each in _branches(node))
+    return replace(node, arguments=(node.arguments[0], *branches))
 
 
 def _bound(
@@ -142,6 +159,10 @@ def _bound(
 def _limit(node: syntax.Expression, sign: str, scope: Scope) -> Array:
     """`none` is no limit."""
     endless = -np.inf if sign == ">=" else np.inf
+    if _may_be_none(node):
+        scope, name = scope.inner(), syntax.Name(node.span, "no limit")
+        scope.bind(name, Array.of(endless))
+        node = _none_as(name, node)
     value = scope.evaluate(node)
     limit = (
         Array.of(endless)

@@ -120,9 +120,31 @@ def _terms(call: _Call) -> tuple[Quantifier, Formula]:
 
 def _reduction(call: _Call) -> Formula:
     sign = r"\operatorname*{mean}" if call.name == "mean" else "\\" + call.name
+    if (keys := call.optional("by")) is not None:
+        return _grouped(call, sign, keys)
     if len(call.node.arguments) > 1 and not call[1].runs:
         return filled(sign + "@", fenced(listed(call.all), r"\{", r"\}"))
     return reduced(sign, *_terms(call))
+
+
+def _grouped(call: _Call, sign: str, keys: Formula) -> Formula:
+    """Over the members whose key is the result's index."""
+    body, *sets = call.all
+    group = (keys.element and keys.element[0].within) or Dummy("k", filled(r"\operatorname{im} @", keys))
+    if len(keys.axes) == 1 and keys.axes[0] not in body.axes and body.axes:  # The body runs over a part.
+        keys = substituted(keys, {keys.axes[0]: index(body.axes[0], free=True)})
+    chosen = filled("@ = @", keys, index(group), strength=Strength.RELATION)
+    over = Quantifier((*keys.axes, *(axis for each in sets for axis in each.runs)), (chosen,))
+    result = reduced(sign, over, body)
+    return replace(result, axes=(group, *result.axes))
+
+
+def _cumulative(call: _Call) -> Formula:
+    axis = _direction(call)[0]
+    earlier = Dummy(r"\tau", axis.over)
+    before = filled(r"@ \le @", index(earlier), index(axis), strength=Strength.RELATION)
+    total = reduced(r"\sum", Quantifier((earlier,), (before,)), substituted(call[0], {axis: index(earlier)}))
+    return replace(total, axes=tuple(dict.fromkeys((*total.axes, axis))))
 
 
 def _count(call: _Call) -> Formula:
@@ -244,6 +266,10 @@ _FORMS: dict[str, tuple[Callable[[_Call], Formula], int]] = {
     **dict.fromkeys(("expectation", "worst", "probability", *_MEASURES), (_risk, 2)),
     **dict.fromkeys(_FENCES, (lambda call: fenced(call[0], *_FENCES[call.name]), 1)),
     "sqrt": (lambda call: filled(r"\sqrt{@}", call[0]), 1),
+    "expm1": (lambda call: filled("e^{@} - 1", call[0], strength=Strength.SUM), 1),
+    "log1p": (lambda call: filled(r"\ln(1 + @)", call[0]), 1),
+    "checked": (lambda call: call[0], 3),
+    "cumsum": (_cumulative, 1),
     "total": (_total, 1),
     "count": (_count, 1),
     "window": (_window, 2),

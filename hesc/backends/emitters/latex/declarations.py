@@ -74,7 +74,7 @@ def declare_set(reader: Expressions, scope: Scope, node: syntax.Set | syntax.Tim
 def _members(reader: Expressions, scope: Scope, node: syntax.Set | syntax.Time) -> Formula:
     if file := _file_read(reader, scope, node.value):
         return fixed(rf"\text{{{file}}}")
-    if isinstance(node.value, syntax.SetLiteral):
+    if isinstance(node.value, syntax.SetLiteral) and len(node.value.items) > 1:
         return fenced(abridged([reader.formula(scope, item) for item in node.value.items]), r"\{", r"\}")
     return reader.formula(scope, node.value)
 
@@ -106,6 +106,8 @@ def declare_parameter(reader: Expressions, scope: Scope, node: syntax.Param) -> 
         symbol.known = None if taken.axes else values[0].known
     elif file:
         symbol.value = f"from {file}"
+    if node.within is not None and not isinstance(node.within, syntax.Range):
+        symbol.within = next(iter(reader.formula(scope, node.within).runs), None)
     return whole(scope, symbol)
 
 

@@ -11,6 +11,7 @@ from hesc.backends.emitters.latex.formulas import (
     Dummy,
     Formula,
     Known,
+    Letters,
     Quantifier,
     Strength,
     added,
@@ -81,6 +82,8 @@ class Expressions:
             case syntax.Generator():
                 inner = self.looping(scope, node.loop.indices, node.loop.condition)[0]
                 return self.formula(inner, node.body)
+            case syntax.SetLiteral(items=(syntax.Generator() as generator,)):
+                return self._built_set(scope, generator)
             case syntax.Number():
                 return constant(node.value)
             case syntax.String():
@@ -89,6 +92,18 @@ class Expressions:
                 scope.paper.notes["A list that meets an index gives its values in that index's order."] = None
         children: list[Any] = list(syntax.children(node))
         return _compound(node, [self.formula(scope, child) for child in children])
+
+    def _built_set(self, scope: Scope, node: syntax.Generator) -> Formula:
+        inner, quantifier, _ = self.looping(scope, node.loop.indices, node.loop.condition)
+        body = self.formula(inner, node.body)
+
+        def write(outer: Letters) -> str:
+            letters, ranges, conditions = quantifier.bind(outer)
+            if body.dummy is not None and len(ranges) == 1 and conditions:
+                return rf"\{{{ranges[0]} : {conditions[0]}\}}"
+            return rf"\{{{body.write(letters)} : {', '.join(ranges + conditions)}\}}"
+
+        return Formula(write)
 
     def _switch(self, scope: Scope, node: syntax.Expression) -> Formula:
         """What stands before `=>`, as a statement."""

@@ -67,6 +67,8 @@ class Symbol:
     meaning: str = ""
     value: str = ""
     known: Known | None = field(default=None, repr=False)
+    within: Dummy | None = None
+    """The index of the set whose members its values are."""
 
     def at(self, subscripts: Sequence[Formula]) -> Formula:
         def write(letters: Letters) -> str:

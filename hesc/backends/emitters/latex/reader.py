@@ -127,6 +127,9 @@ class Reader(Expressions):
             return replace(sets[-1], runs=tuple(axis for each in sets for axis in each.runs))
         if name == "weight":
             return fixed("1") if node.weight is None else self._weight(node.weight, sets[0])
+        if not time.is_even:
+            self._paper.notes[r"$\Delta_t$ is the length of the time step $t$, in hours."] = None
+            return filled(r"\Delta_{@}", index(sets[-1].runs[0], free=True))
         self._paper.notes[rf"$\Delta t = {figure(time.step)}$ is the length of a time step, in hours."] = None
         return fixed(r"\Delta t", time.step)
 
@@ -198,6 +201,8 @@ class Reader(Expressions):
                     self._run(self._upper, node.body)
                 case syntax.Objective():
                     self._objective(scope, node)
+                case syntax.Constraint(body=syntax.Call(function=syntax.Name(name="warn"))):
+                    pass
                 case syntax.Constraint():
                     scope.state(self.formula(scope, node.body), node.label.name if node.label else "")
                 case syntax.Contribution():
