@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hesc.compiler.arrays import Affine, Bools, Floats, Ints
-from hesc.compiler.ir import NATURE, UPPER, Definition, Maximum, Piecewise, Problem, Product, Risk
+from hesc.compiler.ir import NATURE, UPPER, Function, Problem, Risk
 
 
 def mentions(expression: Affine, columns: Bools) -> Bools:
@@ -83,31 +83,10 @@ def pressure_on(problem: Problem) -> Pressure:
         for argument in condition.arguments:
             pressure.push(argument, True, False)
     for definition in reversed(problem.definitions):
-        _push_through(problem, definition, pressure)
+        down, up = pressure.down[definition.target], pressure.up[definition.target]
+        for direction in definition.monotonicity(down, up, (problem.lower, problem.upper)):
+            pressure.push(*direction)
     return pressure
-
-
-def _push_through(problem: Problem, definition: Definition, pressure: Pressure) -> None:
-    down, up = pressure.down[definition.target], pressure.up[definition.target]
-    match definition:
-        case Maximum():
-            for argument in definition.arguments:
-                pressure.push(argument, down, up)
-        case Product():
-            least, most = definition.left.extent(problem.lower, problem.upper)
-            same, opposite = (most > 0) | (least >= 0), least < 0
-            pressure.push(definition.left, down | up, down | up)
-            pressure.push(definition.right, down & same | up & opposite, up & same | down & opposite)
-        case Piecewise():
-            # The argument must stay between the end points, whatever becomes of the result.
-            pressure.push(definition.argument, True, True)
-        case Risk():
-            if definition.measure == "probability":
-                pressure.push(definition.loss, True, False)
-            else:
-                pressure.push(definition.loss, bool(down[0] or not up[0]), bool(up[0]))
-            if definition.lipschitz is not None:
-                pressure.push(definition.lipschitz, True, False)
 
 
 def levels_read(problem: Problem, expression: Affine) -> list[int]:
@@ -135,12 +114,5 @@ def dependencies(problem: Problem, expression: Affine) -> Bools:
 def evaluate_definitions(problem: Problem, points: Floats) -> None:
     """Set, in each row of `points`, the target of every definition but the risks to its exact value."""
     for definition in problem.definitions:
-        match definition:
-            case Product():
-                points[:, definition.target] = definition.left.at(points) * definition.right.at(points)
-            case Maximum():
-                points[:, definition.target] = np.max([a.at(points) for a in definition.arguments], axis=0)
-            case Piecewise():
-                at = definition.argument.at(points)
-                for i, column in enumerate(definition.target):
-                    points[:, column] = np.interp(at[:, i], definition.xs[i], definition.ys[i])
+        if isinstance(definition, Function):
+            points[:, definition.target] = definition.evaluate(points)

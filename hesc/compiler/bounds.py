@@ -26,7 +26,6 @@ from hesc.compiler.propagation import (
     Inequalities,
     Range,
     propagate,
-    range_of_target,
 )
 from hesc.compiler.usage import given_to_lower_levels, part_of_definition
 
@@ -151,7 +150,7 @@ class Bounds:
         for definition in scope.definitions:
             if wanted[definition.target].any():
                 part = part_of_definition(definition, wanted[definition.target])
-                box.narrow(part.target, range_of_target(part, lambda a: self.range_of(a, level)), DEFINITION)
+                box.narrow(part.target, part.bounds(lambda a: self.range_of(a, level)), DEFINITION)
         for inner in problem.lower_levels if level == UPPER else ():
             each = problem.levels[inner]
             if wanted[each.value]:

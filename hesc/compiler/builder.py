@@ -10,19 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hesc.compiler.arrays import Affine, Axes, Axis, Bools, Ints, selection, shape_of, size_of, stack, widen
-from hesc.compiler.ir import (
-    UPPER,
-    Condition,
-    Constraint,
-    Definition,
-    Exclusive,
-    Maximum,
-    Piecewise,
-    Problem,
-    Product,
-    Restatement,
-    Variable,
-)
+from hesc.compiler.ir import UPPER, Constraint, Problem, Restatement, Variable
 from hesc.dsl.diagnostics import Origin
 
 
@@ -66,24 +54,6 @@ def summed(expression: Affine, groups: Ints, axes: Axes) -> Affine:
     """An array over `axes` whose element g is the sum of the elements in group g."""
     adder = selection(groups, size_of(axes)).T.tocsr()
     return Affine(axes, adder @ expression.matrix, adder @ expression.constant)
-
-
-def with_arguments(definition: Definition, change: Callable[[Affine], Affine]) -> Definition:
-    match definition:
-        case Product():
-            return replace(definition, left=change(definition.left), right=change(definition.right))
-        case Maximum():
-            return replace(definition, arguments=tuple(map(change, definition.arguments)))
-        case Piecewise():
-            return replace(definition, argument=change(definition.argument))
-    lipschitz = None if definition.lipschitz is None else change(definition.lipschitz)
-    return replace(definition, loss=change(definition.loss), lipschitz=lipschitz)
-
-
-def with_sides(condition: Condition, change: Callable[[Affine], Affine]) -> Condition:
-    if isinstance(condition, Exclusive):
-        return replace(condition, first=change(condition.first), second=change(condition.second))
-    return replace(condition, condition=change(condition.condition), body=change(condition.body))
 
 
 def substitution(columns: Ints, values: Affine, width: int) -> Callable[[Affine], Affine]:
@@ -193,6 +163,6 @@ class Builder:
             problem,
             levels=tuple(replace(level, objective=substitute(level.objective)) for level in problem.levels),
             constraints=tuple(replace(c, body=substitute(c.body)) for c in problem.constraints),
-            definitions=tuple(with_arguments(d, substitute) for d in problem.definitions),
-            conditions=tuple(with_sides(c, substitute) for c in problem.conditions),
+            definitions=tuple(d.with_arguments(substitute) for d in problem.definitions),
+            conditions=tuple(c.with_arguments(substitute) for c in problem.conditions),
         )

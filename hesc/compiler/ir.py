@@ -8,10 +8,11 @@ them, so a point of a later problem begins with a point of the earlier one.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal, TypeAlias
+from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -98,60 +99,92 @@ class Constraint:
         return -endless if self.relation == "<=" else side, endless if self.relation == ">=" else side
 
 
-@dataclass(frozen=True, eq=False)
-class Product:
-    """`target = left * right`.
+Range: TypeAlias = tuple[Floats, Floats]
+Change: TypeAlias = Callable[[Affine], Affine]
+Restate: TypeAlias = Callable[[Affine, Floats | float], Affine]
+"""Writes an expression over scaled columns, in the given unit."""
+Direction: TypeAlias = tuple[Affine, Bools | bool, Bools | bool]
+"""An expression, and for each element whether the model gains from its falling, and from its rising."""
 
-    Where `scales_design` holds, `left` has only random columns and `right` only upper-level columns that
-    are not random: the product is linear once a sample is known, and is never linearised. Otherwise `left`
-    takes whole values only (integer columns, whole coefficients and constant).
+
+class Magnitudes(NamedTuple):
+    """What a definition tells the choice of units. It may have one unit of its own, beside its target's.
+
+    That is `factor` if given, and else is fitted to `apart` and `figures_apart`.
+    """
+
+    like_target: tuple[Affine, ...] = ()
+    figures_like_target: Floats | None = None
+    apart: Affine | None = None
+    figures_apart: Floats | None = None
+    factor: float | None = None
+
+
+class Construct(ABC):
+    """What is not linear. Each kind but `Risk` is a file in `constructs/`."""
+
+    origin: Origin
+
+    @property
+    @abstractmethod
+    def arguments(self) -> tuple[Affine, ...]: ...
+
+    @abstractmethod
+    def with_arguments(self, change: Change) -> Self: ...
+
+
+class Definition(Construct):
+    """`target` is a function of the arguments.
+
+    It belongs to the level that wrote it, or to the upper level if it is a function of sizes alone.
     """
 
     target: Ints
-    left: Affine
-    right: Affine
-    origin: Origin
     scales_design: bool = False
+    """Whether it is linear once a sample is known, as a product of a random variable and a size."""
+    rising: ClassVar[bool] = False
+    """Whether the target never falls as an argument rises."""
+
+    @abstractmethod
+    def bounds(self, range_of: Callable[[Affine], Range]) -> Range:
+        """The values that the target can take, given those of the arguments."""
+
+    @abstractmethod
+    def monotonicity(self, down: Bools, up: Bools, declared: Range) -> Iterator[Direction]:
+        """Each argument's direction, given the target's and the declared bounds of all columns."""
 
     @property
-    def arguments(self) -> tuple[Affine, ...]:
-        return self.left, self.right
+    def domain(self) -> tuple[Affine, ...]:
+        """What must be at most zero for it to have a value. This holds even if nothing uses the value."""
+        return ()
+
+    def part(self, positions: Ints, axes: Axes) -> Self:
+        """Some of its elements."""
+        part: Any = self.with_arguments(lambda argument: argument.take(positions, axes))
+        return cast(Self, replace(part, target=self.target[positions]))
 
 
-@dataclass(frozen=True, eq=False)
-class Maximum:
-    """`target = max(arguments)`, element by element. `min` and `abs` are written with it."""
+class Function(Definition):
+    """A definition whose target at a point follows from that point alone, element by element."""
 
-    target: Ints
-    arguments: tuple[Affine, ...]
-    origin: Origin
+    @abstractmethod
+    def evaluate(self, points: Floats) -> Floats: ...
 
+    @abstractmethod
+    def magnitudes(self, typical: Callable[[Affine], float]) -> Magnitudes: ...
 
-@dataclass(frozen=True, eq=False)
-class Piecewise:
-    """`target` interpolates the points `(xs, ys)` at `argument`, which must lie between the end points.
+    @abstractmethod
+    def in_units(self, restate: Restate, target: Floats, own: float) -> Self: ...
 
-    `xs` and `ys` have a row for each element, and `xs` rises strictly. `tolerance` is the greatest
-    error where the points approximate a `func`, and None where the modeller gave them.
-    """
-
-    target: Ints
-    argument: Affine
-    xs: Floats
-    ys: Floats
-    origin: Origin
-    tolerance: float | None = None
-
-    @property
-    def arguments(self) -> tuple[Affine, ...]:
-        return (self.argument,)
+    @abstractmethod
+    def text(self, arguments: list[str], element: int) -> str: ...
 
 
 Measure: TypeAlias = Literal["expectation", "worst", "cvar", "value_at_risk", "shortfall", "probability"]
 
 
 @dataclass(frozen=True, eq=False)
-class Risk:
+class Risk(Definition):
     """`target`, one upper-level column, is a measure of `loss` at its worst over a set of distributions.
 
     `loss` has one element, except for `probability`, whose event is that all its elements are at most
@@ -174,42 +207,41 @@ class Risk:
     def arguments(self) -> tuple[Affine, ...]:
         return (self.loss,) if self.lipschitz is None else (self.loss, self.lipschitz)
 
+    def with_arguments(self, change: Change) -> Self:
+        lipschitz = None if self.lipschitz is None else change(self.lipschitz)
+        return replace(self, loss=change(self.loss), lipschitz=lipschitz)
 
-Definition: TypeAlias = Product | Maximum | Piecewise | Risk
-"""Its target belongs to the level that wrote it, or to the upper level if it is a function of sizes alone."""
+    def bounds(self, range_of: Callable[[Affine], Range]) -> Range:
+        if self.measure == "probability":
+            return np.zeros(1), np.ones(1)
+        if self.measure == "shortfall":
+            return np.full(1, -np.inf), np.full(1, np.inf)
+        return range_of(self.loss)
+
+    def monotonicity(self, down: Bools, up: Bools, declared: Range) -> Iterator[Direction]:
+        if self.measure == "probability":
+            yield self.loss, True, False
+        else:
+            yield self.loss, bool(down[0] or not up[0]), bool(up[0])
+        if self.lipschitz is not None:
+            yield self.lipschitz, True, False
 
 
-@dataclass(frozen=True, eq=False)
-class Implication:
-    """`body <= 0` wherever `condition`, which is 0 or 1, is 1."""
+class Condition(Construct):
+    """A relation between two arguments. Where it holds, it still holds if either of them falls."""
 
     name: str
     level: int
-    condition: Affine
-    body: Affine
-    origin: Origin
 
-    @property
-    def arguments(self) -> tuple[Affine, ...]:
-        return self.condition, self.body
+    @abstractmethod
+    def violation(self, points: Floats, excess: Callable[[Affine], Floats]) -> Floats:
+        """By how much each element fails at each point. `excess` gives how far an array is above zero."""
 
+    @abstractmethod
+    def in_units(self, restate: Restate, first: float, second: float) -> Self: ...
 
-@dataclass(frozen=True, eq=False)
-class Exclusive:
-    """In each element, at most one of `first` and `second` is above zero."""
-
-    name: str
-    level: int
-    first: Affine
-    second: Affine
-    origin: Origin
-
-    @property
-    def arguments(self) -> tuple[Affine, ...]:
-        return self.first, self.second
-
-
-Condition: TypeAlias = Implication | Exclusive
+    @abstractmethod
+    def text(self, first: str, second: str) -> str: ...
 
 
 @dataclass(frozen=True, eq=False)

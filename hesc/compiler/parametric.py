@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from hesc.compiler.arrays import Affine, Axes, Bools, Floats, Ints, Matrix, selection, stack, widen
-from hesc.compiler.ir import NATURE, Problem, Product, Samples
+from hesc.compiler.ir import NATURE, Problem, Samples
 
 _NO_COLUMN = -1
 
@@ -124,7 +124,7 @@ class Expansion:
         self.products = np.zeros(width, bool)
         terms = []
         for product in problem.definitions:
-            if isinstance(product, Product) and product.scales_design:
+            if product.scales_design:
                 self.products[product.target] = True
                 element, left, right, weight = _row_products(*map(self._with_one, product.arguments))
                 terms.append((product.target[element], column[right], self._coordinate[left], weight))

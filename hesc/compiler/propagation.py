@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 
 from hesc.compiler.arrays import Affine, Bools, Floats, Ints, Matrix, stack
-from hesc.compiler.ir import Constraint, Definition, Maximum, Piecewise, Product
-
-Range: TypeAlias = tuple[Floats, Floats]
+from hesc.compiler.ir import Constraint, Definition
+from hesc.compiler.ir import Range as Range
 
 DECLARED, DEFINITION, LINEAR_PROGRAM, SAMPLES, OBJECTIVE = range(-1, -6, -1)
 """Reasons for a bound. Any other reason is the number of a constraint."""
@@ -96,7 +94,7 @@ def propagate(box: Box, rows: Inequalities, definitions: Sequence[Definition]) -
     for _ in range(_MOST_ROUNDS):
         changed = _tighten_by_rows(box, rows)
         for definition in definitions:
-            changed |= box.narrow(definition.target, range_of_target(definition, box.range_of), DEFINITION)
+            changed |= box.narrow(definition.target, definition.bounds(box.range_of), DEFINITION)
         before, unbounded = unbounded, int(np.isinf(box.lower).sum() + np.isinf(box.upper).sum())
         patience -= unbounded == before
         if not changed or not patience:
@@ -119,24 +117,3 @@ def _tighten_by_rows(box: Box, rows: Inequalities) -> bool:
         entries = usable & (sign * data > 0)
         changed |= box.cap(column[entries], values[entries], rows.source[row[entries]], sign)
     return changed
-
-
-def range_of_target(definition: Definition, range_of: Callable[[Affine], Range]) -> Range:
-    """The values that a definition can take, given those of its arguments."""
-    match definition:
-        case Product():
-            left, right = range_of(definition.left), range_of(definition.right)
-            with np.errstate(invalid="ignore"):
-                corners = np.array([a * b for a in left for b in right])
-            corners[np.isnan(corners)] = 0.0
-            return corners.min(axis=0), corners.max(axis=0)
-        case Maximum():
-            least, most = np.max([range_of(argument) for argument in definition.arguments], axis=0)
-            return least, most
-        case Piecewise():
-            return definition.ys.min(axis=1), definition.ys.max(axis=1)
-    if definition.measure == "probability":
-        return np.zeros(1), np.ones(1)
-    if definition.measure == "shortfall":
-        return np.full(1, -np.inf), np.full(1, np.inf)
-    return range_of(definition.loss)

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from hesc.compiler.analysis import evaluate_definitions
 from hesc.compiler.arrays import Affine, Bools, Floats
-from hesc.compiler.builder import part_of, with_arguments
-from hesc.compiler.ir import UPPER, Definition, Piecewise, Problem, Risk
+from hesc.compiler.builder import part_of
+from hesc.compiler.ir import UPPER, Definition, Problem, Risk
+
+_Kind = TypeVar("_Kind", bound=Definition)
 
 
 def stated(problem: Problem) -> Iterator[tuple[int, Affine]]:
@@ -18,15 +21,11 @@ def stated(problem: Problem) -> Iterator[tuple[int, Affine]]:
     yield from ((each.level, argument) for each in problem.conditions for argument in each.arguments)
 
 
-def part_of_definition(definition: Definition, mask: Bools) -> Definition:
+def part_of_definition(definition: _Kind, mask: Bools) -> _Kind:
     if mask.all():
         return definition
     positions = np.flatnonzero(mask)
-    axes = part_of(definition.arguments[0].axes, positions)
-    part = with_arguments(definition, lambda argument: argument.take(positions, axes))
-    if isinstance(part, Piecewise):
-        part = replace(part, xs=part.xs[mask], ys=part.ys[mask])
-    return replace(part, target=definition.target[mask])
+    return definition.part(positions, part_of(definition.arguments[0].axes, positions))
 
 
 def without_reports(problem: Problem) -> Problem:
@@ -37,7 +36,7 @@ def without_reports(problem: Problem) -> Problem:
     parts = []
     for definition in reversed(problem.definitions):
         # A curve holds its argument between its end points, even if nothing uses its value.
-        needed = used[definition.target] | isinstance(definition, Risk | Piecewise)
+        needed = used[definition.target] | (isinstance(definition, Risk) or bool(definition.domain))
         owner = problem.owner[definition.target]
         for level in np.unique(owner[needed]):
             parts.append(part_of_definition(definition, needed & (owner == level)))

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from hesc.compiler.arrays import Axes, Bools, Ints, shape_of
-from hesc.compiler.ir import Problem, Product, Variable
+from hesc.compiler.ir import Problem, Variable
 from hesc.compiler.program import Block, NamedProgram
 from hesc.diagnosis.conflict import Conflict
 from hesc.dsl.diagnostics import Origin, Span
@@ -57,9 +57,7 @@ class Names:
         origins = {
             each.origin for each in (*problem.conditions, *problem.definitions) if each not in problem.risks
         }
-        origins -= {
-            each.origin for each in problem.definitions if isinstance(each, Product) and each.scales_design
-        }
+        origins -= {each.origin for each in problem.definitions if each.scales_design}
         found = [block.indices[_chosen(block, rows)] for block in self._flat.rows if block.origin in origins]
         return np.concatenate([np.zeros(0, np.int64), *found])
 

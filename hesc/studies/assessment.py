@@ -13,7 +13,7 @@ from hesc.backends.solution import Solution
 from hesc.compiler.analysis import evaluate_definitions, mentions, pressure_on, random_columns
 from hesc.compiler.arrays import Affine, Axes, Bools, Floats, shape_of
 from hesc.compiler.builder import joined
-from hesc.compiler.ir import UPPER, Exclusive, Problem, Risk, Samples
+from hesc.compiler.ir import UPPER, Problem, Risk, Samples
 from hesc.studies.intervals import RESAMPLES, mean_interval, percentile_interval, share_interval
 from hesc.studies.operate import levels_of, units_of
 from hesc.studies.risk_estimates import RiskEstimate
@@ -136,8 +136,7 @@ class Assessment:
                 parts.setdefault(each.name, []).extend(sides)
         for condition in problem.conditions:
             if condition.level == UPPER:
-                first, second = (argument.at(self._point) for argument in condition.arguments)
-                amounts = np.minimum(first, second) if isinstance(condition, Exclusive) else first * second
+                amounts = condition.violation(self._point, lambda side: side.at(self._point))
                 parts.setdefault(condition.name, []).append(Affine.of_numbers((), amounts.max(initial=0.0)))
         return {name: joined(sides, ()) for name, sides in parts.items()}
 

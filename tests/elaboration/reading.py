@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from hesc.compiler import ir
 from hesc.compiler.arrays import shape_of, widen
+from hesc.compiler.constructs.maximum import Maximum
+from hesc.compiler.constructs.product import Product
 from hesc.compiler.elaboration import elaborate_text
 from hesc.dsl.diagnostics import ModelError
 
@@ -52,9 +53,9 @@ def completed(problem, point):
     point = np.array(point, float)
     for each in problem.definitions:
         arguments = [argument.at(point) for argument in each.arguments]
-        if isinstance(each, ir.Product):
+        if isinstance(each, Product):
             point[each.target] = arguments[0] * arguments[1]
-        elif isinstance(each, ir.Maximum):
+        elif isinstance(each, Maximum):
             point[each.target] = np.max(arguments, axis=0)
         else:
             point[each.target] = [np.interp(*row) for row in zip(arguments[0], each.xs, each.ys, strict=True)]

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from hesc.compiler import ir
+from hesc.compiler.constructs.maximum import Maximum
+from hesc.compiler.constructs.product import Product
 from hesc.compiler.elaboration import elaborate_text
 from tests.elaboration.reading import axis_names, completed, named, rows, rows_of, value_of
 
@@ -116,7 +118,7 @@ def test_multiples_of_a_product_share_its_columns():
     problem = elaborate_text(
         "var u binary\nvar x in 0..5\n3 * u * x + x * u + (1 - u) * (2 * x) + abs(x) <= abs(x)"
     )
-    assert [type(each) for each in problem.definitions] == [ir.Product, ir.Maximum]
+    assert [type(each) for each in problem.definitions] == [Product, Maximum]
 
 
 def test_a_product_with_a_fixed_decision_is_linear():

@@ -3,6 +3,7 @@ import math
 import pytest
 
 from hesc.compiler import ir
+from hesc.compiler.constructs.product import Product
 from hesc.compiler.elaboration import elaborate_file, elaborate_text
 from hesc.dsl.diagnostics import ModelError
 from tests.elaboration.reading import axis_names, bounds_of, named, optimum, rows, rows_of
@@ -42,7 +43,7 @@ def test_the_grid_gathers_instances_and_multiplies_only_expandable_lines(referen
     problem = elaborate_file(reference / "grid.hes")
     assert axis_names(named(problem.variables, "extreme.line.flow").axes) == ["Corridor", "Hour"]
     expandable = sum(most > 0 for most in bounds_of(problem, "line.added")[1])
-    lines = [each for each in problem.definitions if isinstance(each, ir.Product) and not each.scales_design]
+    lines = [each for each in problem.definitions if isinstance(each, Product) and not each.scales_design]
     assert [len(each.target) for each in lines] == [24 * expandable] * 2
 
 

@@ -6,21 +6,12 @@ from scipy import sparse
 from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.analysis import evaluate_definitions
 from hesc.compiler.arrays import Affine, Axis, size_of, stack, widen
-from hesc.compiler.ir import (
-    NATURE,
-    UPPER,
-    Constraint,
-    Exclusive,
-    Implication,
-    Level,
-    Maximum,
-    Piecewise,
-    Problem,
-    Product,
-    Risk,
-    Samples,
-    Variable,
-)
+from hesc.compiler.constructs.exclusive import Exclusive
+from hesc.compiler.constructs.implication import Implication
+from hesc.compiler.constructs.maximum import Maximum
+from hesc.compiler.constructs.piecewise import Piecewise
+from hesc.compiler.constructs.product import Product
+from hesc.compiler.ir import NATURE, UPPER, Constraint, Level, Problem, Risk, Samples, Variable
 from hesc.compiler.program import Program
 from hesc.compiler.sets import sets
 from hesc.dsl.diagnostics import Origin, Source, Span

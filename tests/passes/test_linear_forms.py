@@ -7,7 +7,7 @@ from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.elaboration import elaborate_file, elaborate_text
 from hesc.compiler.ir import UPPER
 from hesc.compiler.passes.exclusive.relax import relax_exclusive
-from hesc.compiler.passes.linearise.driver import linearise
+from hesc.compiler.passes.linearise import linearise
 from hesc.dsl.diagnostics import ModelError
 
 UNIT = """

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.ir import UPPER
-from hesc.compiler.passes.linearise.driver import linearise
+from hesc.compiler.passes.linearise import linearise
 from tests.passes.sketch import INF, Sketch, all_points, costs, hours, number, program_of, spread, total
 
 KINDS = ["product", "switch", "maximum", "piecewise", "implication", "exclusive"]

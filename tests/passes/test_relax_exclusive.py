@@ -10,7 +10,7 @@ from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.ir import UPPER
 from hesc.compiler.passes.exclusive.relax import relax_exclusive
 from hesc.compiler.passes.exclusive.select import keep_exclusive, violated_exclusive
-from hesc.compiler.passes.linearise.driver import linearise
+from hesc.compiler.passes.linearise import linearise
 from tests.passes.sketch import INF, Sketch, costs, hours, program_of, satisfied, solve_level, spread, total
 
 

@@ -105,17 +105,8 @@ def _definitions(problem: ir.Problem, level: int) -> Iterator[str]:
 def _definition(problem: ir.Problem, definition: ir.Definition, row: int) -> str:
     if isinstance(definition, ir.Risk):
         return _risk(problem, definition)
-    arguments = [_first(problem, argument, row) for argument in definition.arguments]
-    match definition:
-        case ir.Product():
-            return f"({arguments[0]}) * ({arguments[1]})"
-        case ir.Maximum():
-            return f"max({', '.join(arguments)})"
-        case ir.Piecewise(xs=xs, tolerance=tolerance):
-            error = "" if tolerance is None else f", within {tolerance:g}"
-            return (
-                f"piecewise({arguments[0]}; {xs.shape[1]} points on {xs[row, 0]:g} .. {xs[row, -1]:g}{error})"
-            )
+    assert isinstance(definition, ir.Function)
+    return definition.text([_first(problem, argument, row) for argument in definition.arguments], row)
 
 
 def _risk(problem: ir.Problem, risk: ir.Risk) -> str:
@@ -140,12 +131,7 @@ def _conditions(problem: ir.Problem, level: int) -> Iterator[str]:
     for each in problem.conditions:
         array = each.arguments[0]
         if each.level == level and array.size:
-            first, second = (_first(problem, argument) for argument in each.arguments)
-            text = (
-                f"exclusive({first}, {second})"
-                if isinstance(each, ir.Exclusive)
-                else f"{first} => {second} <= 0"
-            )
+            text = each.text(*(_first(problem, argument) for argument in each.arguments))
             yield f"{_array(each.name, array.axes)}  {_count(array.size, 'element')}  {_place(each.origin)}"
             yield f"  {_at(array)}{text}"
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from hesc.compiler import ir
 from hesc.compiler.arrays import Affine, Axes, Axis, Bools, Ints, shape_of
+from hesc.compiler.constructs.maximum import Maximum
 from hesc.compiler.elaboration import algebra, operands
 from hesc.compiler.elaboration.draft import fingerprint
 from hesc.compiler.elaboration.mistakes import text_of
@@ -77,7 +78,7 @@ def maximum(arguments: Sequence[Array], node: syntax.Node, scope: Scope) -> Arra
     if scope.draft.reports_only:
         return scope.draft.operate(greatest, arguments)
     origin = scope.origin(node)
-    return define("max", arguments, lambda target, each: ir.Maximum(target, tuple(each), origin), node, scope)
+    return define("max", arguments, lambda target, each: Maximum(target, tuple(each), origin), node, scope)
 
 
 def _entry_for_each_level(arrays: list[Array], scope: Scope) -> tuple[list[Array], Ints]:

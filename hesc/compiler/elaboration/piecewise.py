@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hesc.compiler import ir
 from hesc.compiler.arrays import Affine, Floats, Ints, shape_of
+from hesc.compiler.constructs.piecewise import Piecewise
 from hesc.compiler.elaboration import algebra, operands
 from hesc.compiler.elaboration.built_ins import built_in
 from hesc.compiler.elaboration.definitions import define
@@ -73,9 +73,9 @@ def _interpolate(
         hint = "it would confine its argument where it is not chosen too; put the `where` inside the argument"
         raise Mistake("`piecewise` cannot be a branch of a `where` over an array", hint)
 
-    def make(target: Ints, arguments: list[Affine]) -> ir.Piecewise:
+    def make(target: Ints, arguments: list[Affine]) -> Piecewise:
         table = np.column_stack([each.constant for each in arguments[1:]])
-        return ir.Piecewise(
+        return Piecewise(
             target, arguments[0], table[:, : len(xs)], table[:, len(xs) :], scope.origin(call), tolerance
         )
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from hesc.compiler import ir
 from hesc.compiler.arrays import Bools, Floats
+from hesc.compiler.constructs.product import Product
 from hesc.compiler.elaboration import algebra
 from hesc.compiler.elaboration.definitions import define
 from hesc.compiler.elaboration.mistakes import Mistake
@@ -123,7 +124,7 @@ class _Expansion:
         result = define(
             ("product", scales_design),
             [self.shape.holding(zeros, left), self.shape.holding(zeros, right)],
-            lambda target, each: ir.Product(target, each[0], each[1], origin, scales_design),
+            lambda target, each: Product(target, each[0], each[1], origin, scales_design),
             self.node,
             self.scope,
             needed,

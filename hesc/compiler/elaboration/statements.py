@@ -9,6 +9,8 @@ import numpy as np
 
 from hesc.compiler import ir
 from hesc.compiler.arrays import Affine
+from hesc.compiler.constructs.exclusive import Exclusive
+from hesc.compiler.constructs.implication import Implication
 from hesc.compiler.elaboration import algebra, messages, operands
 from hesc.compiler.elaboration.draft import fingerprint
 from hesc.compiler.elaboration.mistakes import Mistake, quoted
@@ -25,7 +27,7 @@ def constrain(node: syntax.Constraint, scope: Scope) -> None:
         pair = operands.each(operands.bind(body, ("a", "b")).values(), scope, operands.numbers)
         pair = algebra.align([operands.finite(each, scope) for each in pair])
         for name, level, (first, second) in _placed(label, "exclusive", pair, node, scope):
-            scope.draft.conditions.append(ir.Exclusive(name, level, first, second, origin))
+            scope.draft.conditions.append(Exclusive(name, level, first, second, origin))
     elif isinstance(body, syntax.Call) and body.function.name == "warn":
         messages.warn(body, scope)
     elif isinstance(body, syntax.Implies):
@@ -34,7 +36,7 @@ def constrain(node: syntax.Constraint, scope: Scope) -> None:
             for name, level, (on, rows) in _placed(
                 label, "=>", algebra.align([switch, consequence]), node, scope
             ):
-                scope.draft.conditions.append(ir.Implication(name, level, on, rows, origin))
+                scope.draft.conditions.append(Implication(name, level, on, rows, origin))
     else:
         for difference, relation, limit in relations(body, scope):
             add_constraint(label, difference, relation, node, scope, node.label is not None, limit)

@@ -15,7 +15,7 @@ from hesc.compiler.passes.bilevel.recognise_value import recognise_value
 from hesc.compiler.passes.decompose.stage import stage
 from hesc.compiler.passes.exclusive.relax import relax_exclusive
 from hesc.compiler.passes.exclusive.select import exclusives, keep_exclusive
-from hesc.compiler.passes.linearise.driver import linearise
+from hesc.compiler.passes.linearise import linearise
 from hesc.compiler.passes.rewrite import Rewrite, Step
 from hesc.compiler.passes.risk.chance_by_cvar import chance_by_cvar
 from hesc.compiler.passes.risk.reported import require_solvable_risks, set_aside_reported_risks

@@ -12,7 +12,6 @@ from hesc.compiler.analysis import evaluate_definitions
 from hesc.compiler.arrays import Affine, Floats
 from hesc.compiler.builder import joined
 from hesc.compiler.ir import Problem
-from hesc.compiler.propagation import range_of_target
 from hesc.rl.dispatch.future import Future
 from hesc.rl.dispatch.horizon import Horizon
 from hesc.rl.dispatch.layout import Layout, Series
@@ -86,7 +85,7 @@ class Day:
             known = self.horizon.written & np.isfinite(implied)
             ends[self.horizon.columns[known]] = implied[known]
         for definition in self._read.definitions:
-            ends_of = range_of_target(definition, lambda argument: argument.extent(lower, upper))
+            ends_of = definition.bounds(lambda argument: argument.extent(lower, upper))
             lower[definition.target], upper[definition.target] = ends_of
         least, most = (ends.reshape(-1, self.layout.steps) for ends in series.body.extent(lower, upper))
         return least.min(axis=1), most.max(axis=1)

@@ -14,7 +14,7 @@ from hesc.compiler.analysis import evaluate_definitions
 from hesc.compiler.arrays import Affine, Bools, Floats, Ints, Matrix, label, widen
 from hesc.compiler.ir import NATURE, UPPER, Problem
 from hesc.compiler.parametric import Expansion
-from hesc.compiler.passes.linearise.driver import linearise
+from hesc.compiler.passes.linearise import linearise
 from hesc.compiler.program import Block, Program
 from hesc.compiler.propagation import Box, Inequalities, propagate
 from hesc.compiler.templates import level_template

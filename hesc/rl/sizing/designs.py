@@ -12,10 +12,10 @@ from hesc.backends.solvers.guarded import solve_program
 from hesc.backends.solvers.session import Session
 from hesc.compiler.analysis import evaluate_definitions, levels_read, mentions, pressure_on, random_columns
 from hesc.compiler.arrays import Affine, Bools, Floats, Ints
-from hesc.compiler.ir import NATURE, UPPER, Constraint, Exclusive, Problem, Risk, Samples
+from hesc.compiler.ir import NATURE, UPPER, Constraint, Problem, Risk, Samples
 from hesc.compiler.parametric import Expansion
 from hesc.compiler.passes.exclusive.relax import relax_exclusive
-from hesc.compiler.passes.linearise.driver import linearise
+from hesc.compiler.passes.linearise import linearise
 from hesc.compiler.templates import Rows, Template, level_template, template_of
 from hesc.rl.spec import Term
 from hesc.verify.check import Points
@@ -142,12 +142,7 @@ class Designs:
             found[constraint.name] = max(found[constraint.name], float(worst))
         for condition in problem.conditions:
             if condition.level == UPPER:
-                first, second = condition.arguments
-                active = (
-                    points.excess(first) > 0
-                    if isinstance(condition, Exclusive)
-                    else first.at(points.values) > 0.5
-                )
+                second, active = condition.arguments[1], condition.violation(points.values, points.excess) > 0
                 found[condition.name] = max(
                     found[condition.name], float((share(second) * active).max(initial=0.0))
                 )

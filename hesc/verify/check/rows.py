@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from hesc.compiler.arrays import Affine, Axes, Bools, Floats, label
-from hesc.compiler.ir import UPPER, Exclusive, Piecewise, Problem
+from hesc.compiler.ir import UPPER, Problem
 from hesc.dsl.diagnostics import Origin
 
 TOLERANCE = 1e-6
@@ -88,20 +88,19 @@ def _amounts(problem: Problem, level: int, points: Points) -> Iterator[_Amounts]
             yield constraint.name, constraint.body.axes, constraint.origin, amounts
     for condition in problem.conditions:
         if condition.level == level:
-            first, second = condition.arguments
-            if isinstance(condition, Exclusive):
-                amounts = np.minimum(points.excess(first), points.excess(second))
-            else:
-                amounts = np.where(first.at(points.values) > 0.5, points.excess(second), 0.0)
-            yield condition.name, second.axes, condition.origin, amounts
+            amounts = condition.violation(points.values, points.excess)
+            yield condition.name, condition.arguments[1].axes, condition.origin, amounts
     yield from _domain_amounts(problem, problem.owner == level, points)
 
 
 def _domain_amounts(problem: Problem, targets: Bools, points: Points) -> Iterator[_Amounts]:
-    for curve in problem.definitions:
-        if isinstance(curve, Piecewise) and (own := targets[curve.target]).any():
-            outside = points.excess(curve.argument - curve.xs[:, -1]) + points.excess(
-                -curve.argument + curve.xs[:, 0]
-            )
-            known = own & ~np.isnan(curve.argument.at(points.values))
-            yield "piecewise", curve.argument.axes, curve.origin, np.where(known, outside, 0.0)
+    for each in problem.definitions:
+        if (own := targets[each.target]).any():
+            for side in each.domain:
+                known = own & ~np.isnan(side.at(points.values))
+                yield (
+                    type(each).__name__.lower(),
+                    side.axes,
+                    each.origin,
+                    np.where(known, points.excess(side), 0.0),
+                )

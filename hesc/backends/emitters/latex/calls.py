@@ -24,6 +24,8 @@ from hesc.backends.emitters.latex.formulas import (
 from hesc.backends.emitters.latex.scopes import Owner, Scope
 from hesc.backends.emitters.latex.text import word
 from hesc.compiler.analysis import pressure_on
+from hesc.compiler.constructs.exclusive import Exclusive
+from hesc.compiler.constructs.piecewise import Piecewise
 from hesc.compiler.sets import sets
 from hesc.dsl import syntax
 
@@ -34,8 +36,8 @@ _CASES = r"{\left\{\begin{array}{ll} {}@ & \text{if } @ \\ {}@ & \text{else} \en
 _FENCES = {"abs": (r"\lvert", r"\rvert"), "floor": (r"\lfloor", r"\rfloor"), "ceil": (r"\lceil", r"\rceil")}
 _NOTES = {
     "shift": r"An index stepped past one end of its set continues from the other end.",
-    "exclusive": r"$a \perp b$ means that at most one of $a$ and $b$ is above zero.",
-    "piecewise": r"$\operatorname{piecewise}$ interpolates linearly between given points, or a function's.",
+    "exclusive": Exclusive.latex,
+    "piecewise": Piecewise.latex,
     "cvar": r"$\operatorname{CVaR}_\alpha[L] = \min_r \{r + \mathbb{E}[\max(L - r, 0)] / (1 - \alpha)\}$.",
     "value_at_risk": r"$\operatorname{VaR}_\alpha[L] = \min \{r : \mathbb{P}[L \le r] \ge \alpha\}$.",
     "shortfall": r"$\operatorname{SR}_a[L] = \min \{r : \mathbb{E}[\ell(L - r)] \le a\}$, where $\ell(z)$ is "

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from hesc.compiler.arrays import Affine, widen
-from hesc.compiler.builder import with_arguments
 from hesc.compiler.ir import UPPER, Problem
 from hesc.compiler.passes.rewrite import Rewrite, Step
 
@@ -31,7 +30,7 @@ def recognise_value(problem: Problem) -> Rewrite:
             replace(c, body=rewritten(c.body)) if c.level == UPPER else c for c in problem.constraints
         ),
         definitions=tuple(
-            with_arguments(d, rewritten) if (problem.owner[d.target] == UPPER).all() else d
+            d.with_arguments(rewritten) if (problem.owner[d.target] == UPPER).all() else d
             for d in problem.definitions
         ),
     )

@@ -8,7 +8,8 @@ import numpy as np
 
 from hesc.compiler.analysis import mentions, pressure_on, random_columns
 from hesc.compiler.arrays import Affine, Bools, Floats, Ints, Matrix, selection, stack, widen
-from hesc.compiler.ir import UPPER, Implication, Problem, Risk
+from hesc.compiler.constructs.exclusive import Exclusive
+from hesc.compiler.ir import UPPER, Problem, Risk
 from hesc.compiler.propagation import Inequalities, rows_of_entries
 from hesc.compiler.usage import given_to_lower_levels, without_reports
 
@@ -59,7 +60,7 @@ def harmless_moves(problem: Problem, first: Affine, second: Affine, levels: Ints
 
 def _movable(problem: Problem) -> Bools:
     movable = problem.has_role("decision") & ~problem.integer & ~given_to_lower_levels(problem)
-    for construct in (*problem.definitions, *(c for c in problem.conditions if isinstance(c, Implication))):
+    for construct in (*problem.definitions, *(c for c in problem.conditions if not isinstance(c, Exclusive))):
         if not isinstance(construct, Risk):
             for argument in construct.arguments:
                 movable[argument.matrix.indices] = False

@@ -7,8 +7,9 @@ import numpy as np
 
 from hesc.compiler.arrays import Bools, Floats
 from hesc.compiler.builder import Builder, Site, pick
-from hesc.compiler.ir import Condition, Exclusive, Problem
-from hesc.compiler.passes.exclusive.cuts import add_shared_bounds, add_shared_limits
+from hesc.compiler.constructs.exclusive import Exclusive
+from hesc.compiler.forms.shared_limits import add_shared_bounds, add_shared_limits
+from hesc.compiler.ir import Condition, Problem
 from hesc.compiler.passes.rewrite import Rewrite, Step
 
 _ABOVE_ZERO = 1e-7

@@ -11,7 +11,8 @@ import numpy as np
 
 from hesc.compiler.arrays import Affine
 from hesc.compiler.builder import Builder, Site
-from hesc.compiler.ir import UPPER, Definition, Maximum, Problem, Risk
+from hesc.compiler.constructs.maximum import Maximum
+from hesc.compiler.ir import UPPER, Definition, Problem, Risk
 from hesc.compiler.passes.rewrite import Rewrite, Step
 from hesc.compiler.passes.risk.chance_levels import required_probability
 from hesc.dsl.diagnostics import error

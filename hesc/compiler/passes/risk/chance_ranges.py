@@ -12,7 +12,7 @@ from hesc.compiler.bounds import Bounds
 from hesc.compiler.ir import UPPER, Risk
 from hesc.compiler.passes.risk.worst_case_forms import Adversary
 from hesc.compiler.program import Solve
-from hesc.compiler.propagation import DEFINITION, SAMPLES, Box, range_of_target
+from hesc.compiler.propagation import DEFINITION, SAMPLES, Box
 from hesc.compiler.usage import without_reports
 from hesc.compiler.value_range import value_ceilings, value_floor
 from hesc.dsl.diagnostics import error
@@ -88,5 +88,5 @@ class Ranges:
         # These bounds hold on this set alone, so they must not reach another risk.
         for definition in scope.definitions:
             if not isinstance(definition, Risk):
-                box.narrow(definition.target, range_of_target(definition, box.range_of), DEFINITION)
+                box.narrow(definition.target, definition.bounds(box.range_of), DEFINITION)
         return box

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from hesc.compiler.analysis import dependencies, levels_read, pressure_on, random_columns
 from hesc.compiler.arrays import Affine, Bools
-from hesc.compiler.ir import UPPER, Definition, Piecewise, Problem, Risk
+from hesc.compiler.ir import UPPER, Definition, Problem, Risk
 from hesc.compiler.passes.rewrite import Rewrite
 from hesc.compiler.sets.empirical import nominal
 from hesc.compiler.usage import stated
@@ -51,7 +51,7 @@ def _needs(problem: Problem, risk: Risk) -> Affine:
         weights[level.value] = level.sign
     read = dependencies(problem, risk.loss) & (problem.owner == UPPER)
     for curve in problem.definitions:
-        if isinstance(curve, Piecewise):
+        if curve.domain:
             weights[curve.target] = read[curve.target]
     return Affine((), sparse.csr_array(weights[None]), np.zeros(1))
 

@@ -13,11 +13,8 @@ from hesc.compiler.ir import (
     UPPER,
     Condition,
     Definition,
-    Exclusive,
-    Maximum,
-    Piecewise,
+    Function,
     Problem,
-    Product,
     Risk,
     Samples,
     Uncertainty,
@@ -124,22 +121,13 @@ class _Restatement:
 
     def definition(self, each: Definition) -> Definition:
         target, own = self._units.columns[each.target], self._units.rows.get(each, 1.0)
-        match each:
-            case Maximum():
-                return replace(each, arguments=tuple(self(argument, target) for argument in each.arguments))
-            case Product():
-                return replace(each, left=self(each.left, own), right=self(each.right, target / own))
-            case Piecewise():
-                xs, ys = each.xs / own, each.ys / target[:, None]
-                return replace(each, argument=self(each.argument, own), xs=xs, ys=ys)
-            case Risk():
-                return self._risk(each, own if each.measure == "probability" else float(target[0]))
+        if isinstance(each, Risk):
+            return self._risk(each, own if each.measure == "probability" else float(target[0]))
+        assert isinstance(each, Function)
+        return each.in_units(self, target, own)
 
     def condition(self, each: Condition) -> Condition:
-        first, second = (self._units.rows[each, side] for side in (0, 1))
-        if isinstance(each, Exclusive):
-            return replace(each, first=self(each.first, first), second=self(each.second, second))
-        return replace(each, condition=self(each.condition), body=self(each.body, second))
+        return each.in_units(self, self._units.rows[each, 0], self._units.rows[each, 1])
 
     def uncertainty(self, each: Uncertainty) -> Uncertainty:
         if each not in self._uncertainties:

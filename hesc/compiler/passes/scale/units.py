@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hesc.compiler.arrays import Affine, Floats
-from hesc.compiler.ir import NATURE, UPPER, Definition, Maximum, Piecewise, Problem, Product, Risk
+from hesc.compiler.ir import NATURE, UPPER, Definition, Function, Problem, Risk
 from hesc.compiler.passes.scale.fit import COEFFICIENT, FIXED, LIMIT, QUANTITY, Fit, Kind, significant
 from hesc.compiler.program import Solve
 
@@ -91,22 +91,27 @@ class _Survey:
             return
         target = int(self.unknowns[definition.target[0]])
         match definition:
-            case Maximum():
-                for argument in definition.arguments:
-                    self._observe(argument, target)
-            case Product():
-                left = definition.left
-                size = _typical(abs(left.matrix) @ self.sizes[: left.matrix.shape[1]], 1.0)
-                self.factors[definition] = factor = size if definition.scales_design else 1.0
-                self._observe(definition.right * factor, target)
-            case Piecewise():
-                self.fit.observe(QUANTITY, definition.xs, self._own_row(definition, definition.argument))
-                self.fit.observe(QUANTITY, definition.ys, target)
+            case Function():
+                self._function(definition, target)
             case Risk(measure="probability"):
                 self._own_row(definition, definition.loss, self._summed.get(definition.feasible or UPPER))
             case Risk():
                 self._observe(definition.loss, target)
                 self.fit.observe(QUANTITY, np.array([definition.allowed]), target)
+
+    def _function(self, function: Function, target: int) -> None:
+        sizes = self.sizes
+        found = function.magnitudes(lambda a: _typical(abs(a.matrix) @ sizes[: a.matrix.shape[1]], 1.0))
+        for expression in found.like_target:
+            self._observe(expression, target)
+        if found.factor is not None:
+            self.factors[function] = found.factor
+        if found.apart is not None:
+            own = self._own_row(function, found.apart)
+            if found.figures_apart is not None:
+                self.fit.observe(QUANTITY, found.figures_apart, own)
+        if found.figures_like_target is not None:
+            self.fit.observe(QUANTITY, found.figures_like_target, target)
 
     def _own_row(self, key: Hashable, expression: Affine, row: int | None = None, kind: Kind = LIMIT) -> int:
         if row is None:

@@ -13,12 +13,12 @@ import numpy as np
 
 from hesc.compiler.arrays import Affine, Bools, Ints, widen
 from hesc.compiler.builder import Site, joined, part_of, summed
-from hesc.compiler.ir import Constraint, Product, Restatement
-from hesc.compiler.passes.linearise.workspace import Workspace
+from hesc.compiler.forms.workspace import Workspace
+from hesc.compiler.ir import Constraint, Definition, Restatement
 from hesc.compiler.propagation import rows_of_entries
 
 
-def shorten_products(work: Workspace, products: Sequence[Product]) -> Bools:
+def shorten_products(work: Workspace, products: Sequence[Definition]) -> Bools:
     """Rewrite the rows of each product that only inequalities use. Returns a mask of their targets."""
     short = _short_targets(work, products)
     if not short.any():
@@ -38,12 +38,12 @@ def shorten_products(work: Workspace, products: Sequence[Product]) -> Bools:
     return short
 
 
-def _short_targets(work: Workspace, products: Sequence[Product]) -> Bools:
+def _short_targets(work: Workspace, products: Sequence[Definition]) -> Bools:
     problem = work.problem
     is_product, short = np.zeros((2, problem.width), bool)
     two_valued = (problem.upper - problem.lower == 1) & (problem.lower == np.round(problem.lower))
     for product in products:
-        matrix = product.left.matrix
+        matrix = product.arguments[0].matrix
         single = np.flatnonzero(np.diff(matrix.indptr) == 1)
         is_product[product.target] = True
         short[product.target[single]] = two_valued[matrix.indices[matrix.indptr[single]]]

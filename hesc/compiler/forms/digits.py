@@ -8,8 +8,8 @@ import numpy as np
 
 from hesc.compiler.arrays import Affine, Axis, Bools, Floats, Ints
 from hesc.compiler.builder import Site, counting, part_of, pick, summed
+from hesc.compiler.forms.workspace import Workspace
 from hesc.compiler.ir import UPPER
-from hesc.compiler.passes.linearise.workspace import Workspace
 
 SMALL_RANGE = 4
 """Up to this many steps an integer is enumerated: bit k says that it is at least k above its least value."""

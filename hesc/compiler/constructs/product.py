@@ -2,19 +2,84 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
-from hesc.compiler.arrays import Affine, Axis, Bools, Floats
+from hesc.compiler.arrays import Affine, Axis, Bools, Floats, Ints
 from hesc.compiler.builder import Site, counting, pick, repeated, summed
-from hesc.compiler.ir import UPPER, Product
-from hesc.compiler.passes.linearise.digits import SMALL_RANGE, Digits, Expansion
-from hesc.compiler.passes.linearise.workspace import Workspace, target_of
+from hesc.compiler.forms.digits import SMALL_RANGE, Digits, Expansion
+from hesc.compiler.forms.short_products import shorten_products
+from hesc.compiler.forms.workspace import LinearForm, Workspace, target_of
+from hesc.compiler.ir import UPPER, Change, Direction, Function, Magnitudes, Range, Restate
 from hesc.compiler.propagation import rows_of_entries
+from hesc.compiler.usage import part_of_definition
+from hesc.dsl.diagnostics import Origin
 
 
-def eliminate_fixed_factors(work: Workspace, product: Product) -> Bools:
+@dataclass(frozen=True, eq=False)
+class Product(Function, LinearForm):
+    """`target = left * right`.
+
+    Where `scales_design` holds, `left` has only random columns and `right` only upper-level columns that
+    are not random: the product is linear once a sample is known, and is never linearised. Otherwise `left`
+    takes whole values only (integer columns, whole coefficients and constant).
+    """
+
+    target: Ints
+    left: Affine
+    right: Affine
+    origin: Origin
+    scales_design: bool = False
+    nouns: ClassVar = "product", "products"
+
+    @property
+    def arguments(self) -> tuple[Affine, ...]:
+        return self.left, self.right
+
+    def with_arguments(self, change: Change) -> Self:
+        return replace(self, left=change(self.left), right=change(self.right))
+
+    def bounds(self, range_of: Callable[[Affine], Range]) -> Range:
+        left, right = range_of(self.left), range_of(self.right)
+        with np.errstate(invalid="ignore"):
+            corners = np.array([a * b for a in left for b in right])
+        corners[np.isnan(corners)] = 0.0
+        return corners.min(axis=0), corners.max(axis=0)
+
+    def monotonicity(self, down: Bools, up: Bools, declared: Range) -> Iterator[Direction]:
+        least, most = self.left.extent(*declared)
+        same, opposite = (most > 0) | (least >= 0), least < 0
+        yield self.left, down | up, down | up
+        yield self.right, down & same | up & opposite, up & same | down & opposite
+
+    def evaluate(self, points: Floats) -> Floats:
+        return self.left.at(points) * self.right.at(points)
+
+    def magnitudes(self, typical: Callable[[Affine], float]) -> Magnitudes:
+        factor = typical(self.left) if self.scales_design else 1.0
+        return Magnitudes((self.right * factor,), factor=factor)
+
+    def in_units(self, restate: Restate, target: Floats, own: float) -> Self:
+        return replace(self, left=restate(self.left, own), right=restate(self.right, target / own))
+
+    def text(self, arguments: list[str], element: int) -> str:
+        return f"({arguments[0]}) * ({arguments[1]})"
+
+    @classmethod
+    def linearise(cls, work: Workspace, constructs: Sequence[Self]) -> None:
+        parts = (part_of_definition(each, _eliminate_fixed_factors(work, each)) for each in constructs)
+        products = [_with_fewer_values_left(work, each) for each in parts if len(each.target)]
+        short, digits = shorten_products(work, products), Digits(work)
+        for product in products:
+            rest = part_of_definition(product, ~short[product.target])
+            if len(rest.target):
+                _multiply_out(work, digits, rest)
+
+
+def _eliminate_fixed_factors(work: Workspace, product: Product) -> Bools:
     """Write out the elements that have a factor of known value, and return a mask of the others."""
     rest = np.ones(len(product.target), bool)
     for factor, other in (product.arguments, product.arguments[::-1]):
@@ -25,7 +90,7 @@ def eliminate_fixed_factors(work: Workspace, product: Product) -> Bools:
     return rest
 
 
-def with_fewer_values_left(work: Workspace, product: Product) -> Product:
+def _with_fewer_values_left(work: Workspace, product: Product) -> Product:
     """Of two integer factors, the one with the shorter range is the cheaper to expand."""
     if not work.problem.integer[product.right.matrix.indices].all():
         return product
@@ -34,7 +99,7 @@ def with_fewer_values_left(work: Workspace, product: Product) -> Product:
     return replace(product, left=product.right, right=product.left) if right < left else product
 
 
-def linearise_product(work: Workspace, digits: Digits, product: Product) -> None:
+def _multiply_out(work: Workspace, digits: Digits, product: Product) -> None:
     """Multiply out: the constant of the left factor, then each of its integer columns."""
     site, left, right = work.site_of_definition(product), product.left, product.right
     elements, weights = rows_of_entries(left.matrix), left.matrix.data

@@ -6,13 +6,16 @@ no point is lost. So it does no harm that a bound may have been derived through 
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import ClassVar, Self
 
 from hesc.compiler.analysis import Pressure, mentions
 from hesc.compiler.arrays import Affine, Bools, Floats
 from hesc.compiler.builder import Builder, Site
+from hesc.compiler.forms.big_m import BigMs
 from hesc.compiler.ir import Condition, Definition, Problem
-from hesc.compiler.passes.linearise.big_m import BigMs
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,26 @@ class Workspace:
 
     def declared_range(self, expression: Affine) -> tuple[Floats, Floats]:
         return expression.extent(self.problem.lower, self.problem.upper)
+
+
+class LinearForm(ABC):
+    """A construct that the pass `linearise` replaces by rows."""
+
+    nouns: ClassVar[tuple[str, str]]
+    """For one element and for several."""
+
+    @classmethod
+    @abstractmethod
+    def linearise(cls, work: Workspace, constructs: Sequence[Self]) -> None:
+        """Add the rows for all constructs of this kind."""
+
+    def require_domain(self, builder: Builder, site: Site) -> None:
+        """Add what bounds may already be derived from. This comes before any linear form."""
+        return
+
+    def approximations(self, name: str) -> Iterator[str]:
+        """How it differs from what the modeller wrote."""
+        return iter(())
 
 
 def target_of(definition: Definition) -> Affine:

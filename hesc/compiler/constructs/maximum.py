@@ -1,14 +1,64 @@
 """`target = max(arguments)`: a row for each argument holds it up, and binaries hold it down."""
 
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
 import numpy as np
 
-from hesc.compiler.arrays import Affine, Floats
+from hesc.compiler.arrays import Affine, Bools, Floats, Ints
 from hesc.compiler.builder import Site, counting, joined, pick, repeated, summed
-from hesc.compiler.ir import Maximum
-from hesc.compiler.passes.linearise.workspace import Workspace, target_of
+from hesc.compiler.forms.workspace import LinearForm, Workspace, target_of
+from hesc.compiler.ir import Change, Direction, Function, Magnitudes, Range, Restate
+from hesc.dsl.diagnostics import Origin
 
 
-def linearise_maximum(work: Workspace, maximum: Maximum) -> None:
+@dataclass(frozen=True, eq=False)
+class Maximum(Function, LinearForm):
+    """Element by element. `min` and `abs` are written with it."""
+
+    target: Ints
+    cases: tuple[Affine, ...]
+    origin: Origin
+    nouns: ClassVar = "maximum", "maxima"
+    rising: ClassVar = True
+
+    @property
+    def arguments(self) -> tuple[Affine, ...]:
+        return self.cases
+
+    def with_arguments(self, change: Change) -> Self:
+        return replace(self, cases=tuple(map(change, self.cases)))
+
+    def bounds(self, range_of: Callable[[Affine], Range]) -> Range:
+        least, most = np.max([range_of(case) for case in self.cases], axis=0)
+        return least, most
+
+    def monotonicity(self, down: Bools, up: Bools, declared: Range) -> Iterator[Direction]:
+        return ((case, down, up) for case in self.cases)
+
+    def evaluate(self, points: Floats) -> Floats:
+        largest: Floats = np.max([case.at(points) for case in self.cases], axis=0)
+        return largest
+
+    def magnitudes(self, typical: Callable[[Affine], float]) -> Magnitudes:
+        return Magnitudes(self.cases)
+
+    def in_units(self, restate: Restate, target: Floats, own: float) -> Self:
+        return self.with_arguments(lambda case: restate(case, target))
+
+    def text(self, arguments: list[str], element: int) -> str:
+        return f"max({', '.join(arguments)})"
+
+    @classmethod
+    def linearise(cls, work: Workspace, constructs: Sequence[Self]) -> None:
+        for each in constructs:
+            _add_rows(work, each)
+
+
+def _add_rows(work: Workspace, maximum: Maximum) -> None:
     site, target = work.site_of_definition(maximum), target_of(maximum)
     floored, *floors = pick(work.pressure.down[maximum.target], target, *maximum.arguments)
     if floored.size:

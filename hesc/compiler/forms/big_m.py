@@ -9,7 +9,7 @@ import numpy as np
 from hesc.compiler.arrays import Affine, Floats, Ints, Matrix
 from hesc.compiler.bounds import Bounds
 from hesc.compiler.builder import Site
-from hesc.compiler.ir import UPPER, Maximum
+from hesc.compiler.ir import UPPER
 from hesc.compiler.propagation import DECLARED, DEFINITION, LINEAR_PROGRAM, OBJECTIVE, SAMPLES, Box
 from hesc.dsl.diagnostics import Diagnostic, ModelError
 
@@ -132,7 +132,7 @@ class BigMs:
                 yield from ((e, inner) for e in _ends(problem.levels[inner].objective.matrix, 0, upper))
         for definition in problem.definitions:
             for element in np.flatnonzero(definition.target == column):
-                for side in (upper,) if isinstance(definition, Maximum) else (upper, not upper):
+                for side in (upper,) if definition.rising else (upper, not upper):
                     for argument in definition.arguments:
                         yield from ((e, level) for e in _ends(argument.matrix, int(element), side))
         scope = self.bounds.scope(level)

@@ -1,1 +1,0 @@
-"""Exact linear forms of non-linear constructs."""
