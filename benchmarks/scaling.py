@@ -12,7 +12,7 @@ import numpy as np
 
 import hesc
 from benchmarks.harness import REFERENCE, process, table
-from hesc.backends.parallel.workers import LocalHost
+from hesc.backends.parallel.workers import LocalWorker
 
 SAMPLES = (182, 1092, 10_000)
 WORKERS = 16
@@ -40,9 +40,9 @@ def model_with(count: int) -> hesc.Model:
 
 def measure(count: int) -> dict[str, float]:
     """Solve, and meter the jobs that a cluster would run and what it would send for them."""
-    meter, start = {"jobs": 0.0, "bytes": 0.0}, LocalHost.start
+    meter, start = {"jobs": 0.0, "bytes": 0.0}, LocalWorker.start
 
-    def metered(host: LocalHost, job: Any, clock: Any, *arguments: Any) -> Callable[[], Any]:
+    def metered(host: LocalWorker, job: Any, clock: Any, *arguments: Any) -> Callable[[], Any]:
         def wait() -> Any:
             began = time.perf_counter()
             reply = start(host, job, clock, *arguments)()
@@ -55,7 +55,7 @@ def measure(count: int) -> dict[str, float]:
         return wait
 
     model, rounds = model_with(count), [0]
-    with mock.patch.object(LocalHost, "start", metered):
+    with mock.patch.object(LocalWorker, "start", metered):
         began = time.perf_counter()
         result = model.solve(progress=lambda method, number, bound, best: rounds.append(number))
         seconds = time.perf_counter() - began

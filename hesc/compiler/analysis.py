@@ -49,7 +49,7 @@ def _spread_through_definitions(problem: Problem, random: Bools) -> None:
 
 
 @dataclass(frozen=True)
-class Pressure:
+class Monotonicity:
     """For each column, whether some objective or constraint gains from its falling, or its rising.
 
     A defined column that is never pushed up may be replaced by anything at least as large as its definition.
@@ -72,21 +72,21 @@ class Pressure:
         return -1.0 if two_sided and self.up[risk.target].all() and not self.down[risk.target].any() else 1.0
 
 
-def pressure_on(problem: Problem) -> Pressure:
+def monotonicity_of(problem: Problem) -> Monotonicity:
     """Follow every objective and constraint of every level back through the definitions."""
-    pressure = Pressure(np.zeros(problem.width, bool), np.zeros(problem.width, bool))
+    monotonicity = Monotonicity(np.zeros(problem.width, bool), np.zeros(problem.width, bool))
     for level in problem.levels:
-        pressure.push(level.objective, not level.maximize, level.maximize)
+        monotonicity.push(level.objective, not level.maximize, level.maximize)
     for constraint in problem.constraints:
-        pressure.push(constraint.body, constraint.relation != ">=", constraint.relation != "<=")
+        monotonicity.push(constraint.body, constraint.relation != ">=", constraint.relation != "<=")
     for condition in problem.conditions:
         for argument in condition.arguments:
-            pressure.push(argument, True, False)
+            monotonicity.push(argument, True, False)
     for definition in reversed(problem.definitions):
-        down, up = pressure.down[definition.target], pressure.up[definition.target]
+        down, up = monotonicity.down[definition.target], monotonicity.up[definition.target]
         for direction in definition.monotonicity(down, up, (problem.lower, problem.upper)):
-            pressure.push(*direction)
-    return pressure
+            monotonicity.push(*direction)
+    return monotonicity
 
 
 def levels_read(problem: Problem, expression: Affine) -> list[int]:

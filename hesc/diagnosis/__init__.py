@@ -17,9 +17,9 @@ from hesc.compiler.passes.decompose.extensive import extensive_form
 from hesc.compiler.program import NamedProgram, Status
 from hesc.compiler.staged import Recourse, Staged
 from hesc.diagnosis.conflict import Conflict, find_conflict
+from hesc.diagnosis.feasibility_relaxation import FeasibilityRelaxation
 from hesc.diagnosis.members import Entry, Names, crossed_bounds
-from hesc.diagnosis.mends import Mender
-from hesc.diagnosis.runaway import runaways
+from hesc.diagnosis.unbounded_ray import unbounded_ray
 from hesc.errors import HescError
 from hesc.pipeline import Pipeline
 
@@ -57,7 +57,7 @@ class _Doctor:
     def unbounded(self) -> Entry:
         plan = self._pipeline.compile(all_binaries=True)
         flat, whole = _flat(plan.staged, _NONZEROS[-1])
-        found = runaways(self._problem, flat, self._clock) if whole else []
+        found = unbounded_ray(self._problem, flat, self._clock) if whole else []
         if not found:
             return {"summary": "The direction in which the objective improves was not found in time."}
         unsure = ", as far as the linear constraints show" * bool(plan.followers or plan.staged.balls)
@@ -74,7 +74,9 @@ class _Doctor:
         if "runaway" in found:
             return found
         return found | {
-            "mends": Mender(self._pipeline.scaling, self._solve, self._clock).mends(found.get("conflict", ()))
+            "mends": FeasibilityRelaxation(self._pipeline.scaling, self._solve, self._clock).alternatives(
+                found.get("conflict", ())
+            )
         }
 
     def _without_optimum(self) -> Entry | None:
@@ -86,7 +88,7 @@ class _Doctor:
     def _endless(self, plan: Plan) -> Entry | None:
         for template in (each.template for each in plan.staged.recourses if each.level is not None):
             flat = NamedProgram(template.program, template.columns, template.rows)
-            if found := runaways(self._problem, flat, self._clock):
+            if found := unbounded_ray(self._problem, flat, self._clock):
                 summary = f"`{template.name}` has no optimum at any design: nothing in it stops these."
                 return {"summary": summary, "runaway": found}
         return None

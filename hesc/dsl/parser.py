@@ -12,8 +12,8 @@ from lark.exceptions import UnexpectedToken
 
 from hesc.dsl import syntax
 from hesc.dsl.building import Builder
-from hesc.dsl.complaints import complaint
 from hesc.dsl.diagnostics import Diagnostic, ModelError, Origin, Source, Span
+from hesc.dsl.syntax_errors import syntax_error
 from hesc.dsl.tokens import NEWLINE, Token, tokenize
 from hesc.limits import NESTING
 
@@ -147,7 +147,7 @@ class _Run:
         if isinstance(failure, ModelError):
             self.errors += failure.diagnostics
         else:
-            self.errors.append(complaint(self.tokens[self.start : position + 1], set(self._accepted)))
+            self.errors.append(syntax_error(self.tokens[self.start : position + 1], set(self._accepted)))
         end = self._end_of_statement(position)
         span = self._span(min(self.start, end - 1), end)
         start = min([span.start, *self._unwind()])

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hesc.backends.solution import Solution, WorstCase
-from hesc.compiler.analysis import pressure_on
+from hesc.compiler.analysis import monotonicity_of
 from hesc.compiler.arrays import Floats
 from hesc.compiler.ir import Problem, Risk, Samples
 from hesc.verify.check.measures import cvar_threshold, pain_at, worst_weights
@@ -18,7 +18,7 @@ def with_moves_between_samples(problem: Problem, solution: Solution) -> Solution
         is_mean = risk.measure in ("expectation", "cvar", "shortfall")
         if samples is None or risk.over.is_nominal or risk.over.leaves_samples or not is_mean:
             continue
-        losses = pressure_on(problem).side(risk) * risk.loss.at(runs[samples])[:, 0]
+        losses = monotonicity_of(problem).side(risk) * risk.loss.at(runs[samples])[:, 0]
         pains = _pains(risk, losses, float(solution.point[target]))
         sources, reached, masses = risk.over.worst_moves(pains)
         moves = (pains[reached] > pains[sources]) & (masses > 0)

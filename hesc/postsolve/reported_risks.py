@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from hesc.backends.methods.answer import Answer
-from hesc.compiler.analysis import dependencies, evaluate_definitions, pressure_on
+from hesc.compiler.analysis import dependencies, evaluate_definitions, monotonicity_of
 from hesc.compiler.ir import UPPER, Problem, Risk
 from hesc.compiler.passes.risk.at_design import risk_alone
 from hesc.dsl.diagnostics import ModelError
@@ -29,7 +29,7 @@ def with_reported_risks(
         if leaves_samples(risk) and risk.measure != "probability" and not in_objective[target]:
             if not unknown and target not in loose:
                 continue
-            side = pressure_on(problem).side(risk)
+            side = monotonicity_of(problem).side(risk)
             try:
                 alone = solve(risk_alone(problem, risk, side, solution.point))
             except ModelError as fault:

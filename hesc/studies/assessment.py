@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hesc.backends.solution import Solution
-from hesc.compiler.analysis import evaluate_definitions, mentions, pressure_on, random_columns
+from hesc.compiler.analysis import evaluate_definitions, mentions, monotonicity_of, random_columns
 from hesc.compiler.arrays import Affine, Axes, Bools, Floats, shape_of
 from hesc.compiler.builder import joined
 from hesc.compiler.ir import UPPER, Problem, Risk, Samples
@@ -34,9 +34,11 @@ class Assessment:
         self, problem: Problem, solution: Solution, stated: Mapping[int, float], confidence: float, seed: int
     ) -> None:
         self._problem, self._solution, self._confidence = problem, solution, confidence
-        pressure, self._units = pressure_on(problem), units_of(problem)
+        monotonicity, self._units = monotonicity_of(problem), units_of(problem)
         self.estimates = {
-            int(risk.target[0]): RiskEstimate(problem, solution, self._units, risk, pressure.side(risk), seed)
+            int(risk.target[0]): RiskEstimate(
+                problem, solution, self._units, risk, monotonicity.side(risk), seed
+            )
             for risk in problem.risks
             if risk.over.samples is not None
         }

@@ -16,7 +16,7 @@ from hesc.compiler.analysis import (
     level_expressions,
     levels_read,
     mentions,
-    pressure_on,
+    monotonicity_of,
     random_columns,
 )
 from hesc.compiler.arrays import Affine, Bools, Floats
@@ -58,10 +58,10 @@ def stated_risks(
     problem: Problem, solution: Solution, risks: Iterable[Risk], options: Options
 ) -> tuple[dict[int, float], list[str]]:
     """Risks at their worst over their sets, by their columns, and what that rests on. NaN is unknown."""
-    pressure, values, assumptions = pressure_on(problem), {}, []
+    monotonicity, values, assumptions = monotonicity_of(problem), {}, []
     units = units_of(problem)
     for risk in risks:
-        column, side = int(risk.target[0]), pressure.side(risk)
+        column, side = int(risk.target[0]), monotonicity.side(risk)
         if leaves_samples(risk):
             values[column], assumed = _off_samples(problem, solution, risk, side, options)
             assumptions += assumed

@@ -1,4 +1,4 @@
-"""Cells of sizes and their envelopes, which large followers depend on."""
+"""Cells of sizes and their cell_tightening, which large followers depend on."""
 
 from dataclasses import replace
 from unittest.mock import patch
@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from hesc.backends.methods.bilevel import envelopes, solve_bilevel
+from hesc.backends.methods.bilevel import cell_tightening, solve_bilevel
 from hesc.backends.methods.bilevel.polytope import Halfspace, Polytope
 from hesc.backends.methods.bilevel.sizes import Sizes
 from hesc.backends.settings import Settings
@@ -40,7 +40,7 @@ def test_columns_that_act_only_as_a_sum_are_one_size():
 @given(LINEAR.map(lambda c: (c, c.optimum())) | CONTINUOUS_LINKING.map(lambda c: (c, c.infimum())))
 def test_halving_alone_keeps_the_optimum(solved):
     case, optimum = solved
-    with patch.multiple(envelopes, _POLICY_FACETS=-1, _HALVINGS=4):
+    with patch.multiple(cell_tightening, _POLICY_FACETS=-1, _HALVINGS=4):
         outcome = solve(case.program(), "value-function", gap=1e-4)
     assert outcome.bound <= optimum + 1e-6
     assert outcome.objective == pytest.approx(optimum, rel=1e-4, abs=1e-3)

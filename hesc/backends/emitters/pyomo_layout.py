@@ -48,7 +48,7 @@ class Component:
         return None if ".".join(self.path) == self.block.name else self.block.name
 
 
-class Layout:
+class PyomoNames:
     """Names go to Blocks first, then to variables, constraints and sets."""
 
     def __init__(self, named: NamedProgram) -> None:

@@ -8,11 +8,11 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from hesc.backends.emitters.pyomo_layout import Component, Layout, Path
+from hesc.backends.emitters.pyomo_layout import Component, Path, PyomoNames
 from hesc.backends.emitters.pyomo_runtime import Term, constraints, subset, sums, variables
 
 
-def build_model(layout: Layout) -> Any:
+def build_model(layout: PyomoNames) -> Any:
     model = pyo.ConcreteModel()
 
     def find(path: Path) -> Any:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from hesc.backends.emitters import pyomo_runtime
-from hesc.backends.emitters.pyomo_layout import Component, Layout, Path
+from hesc.backends.emitters.pyomo_layout import Component, Path, PyomoNames
 from hesc.backends.emitters.pyomo_model import build_model
 from hesc.backends.emitters.pyomo_runtime import Term
 from hesc.backends.emitters.text import linear_text, number, one_line
@@ -32,12 +32,12 @@ _ALGEBRA_TERMS = 100
 
 def to_pyomo(named: NamedProgram) -> Any:
     """The ConcreteModel that the module's `build()` returns."""
-    return build_model(Layout(named))
+    return build_model(PyomoNames(named))
 
 
 def pyomo_source(named: NamedProgram, remarks: Sequence[str] = ()) -> str:
     """The module's text. `remarks` become comments in its header."""
-    writer = _Writer(Layout(named))
+    writer = _Writer(PyomoNames(named))
     body = textwrap.indent("\n".join(writer.statements()), "    ")
     notes = [
         f"# {line}\n" for remark in remarks for line in textwrap.wrap(one_line(remark, 2000), _WIDTH - 2)
@@ -59,7 +59,7 @@ def pyomo_source(named: NamedProgram, remarks: Sequence[str] = ()) -> str:
 class _Writer:
     """Writes the body of `build`. The modeller's text enters only as identifiers, `repr`s and comments."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: PyomoNames) -> None:
         self.layout = layout
         self.data: dict[str, str] = {}
 

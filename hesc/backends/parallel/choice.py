@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from hesc.backends.parallel.cluster import ClusterCrew
-from hesc.backends.parallel.workers import Crew, LocalCrew
+from hesc.backends.parallel.cluster import ClusterPool
+from hesc.backends.parallel.workers import LocalPool, WorkerPool
 from hesc.backends.settings import Settings
 
 
-def crew_for(settings: Settings) -> Crew:
+def workers_for(settings: Settings) -> WorkerPool:
     if settings.cluster is None:
-        return LocalCrew(settings.workers)
-    return ClusterCrew(settings.cluster)
+        return LocalPool(settings.workers)
+    return ClusterPool(settings.cluster)

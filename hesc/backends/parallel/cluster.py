@@ -9,7 +9,7 @@ from dataclasses import replace
 from itertools import count
 from typing import Any, TypeVar
 
-from hesc.backends.parallel.workers import Host, LocalHost, OutOfTime
+from hesc.backends.parallel.workers import LocalWorker, OutOfTime, Worker
 from hesc.backends.settings import Clock, Settings
 from hesc.backends.solvers.choice import current_run, using
 from hesc.errors import HescError
@@ -22,7 +22,7 @@ _MOST_MOVES = 5
 _clients: dict[str, Any] = {}
 
 
-class ClusterCrew:
+class ClusterPool:
     """Deals states out to the workers, each in proportion to its threads."""
 
     def __init__(self, address: str) -> None:
@@ -30,8 +30,8 @@ class ClusterCrew:
         self.size = len(self.places())
         self._turns = count()
 
-    def host(self, state: Any) -> Host:
-        return _ClusterHost(self, state)
+    def place(self, state: Any) -> Worker:
+        return _ClusterWorker(self, state)
 
     def places(self) -> list[str]:
         """The address of each live worker, once for each of its threads. None if the scheduler is gone."""
@@ -47,11 +47,11 @@ class ClusterCrew:
         return places[next(self._turns) % len(places)] if places else None
 
 
-class _ClusterHost:
+class _ClusterWorker:
     """Pinned to one worker. If that is lost it starts afresh on another, and in the end in this process."""
 
-    def __init__(self, crew: ClusterCrew, state: Any) -> None:
-        self._crew, self._here, self._moves = crew, LocalHost(state), 0
+    def __init__(self, workers: ClusterPool, state: Any) -> None:
+        self._workers, self._here, self._moves = workers, LocalWorker(state), 0
         self._move()
 
     def start(self, job: Callable[..., T], clock: Clock, *arguments: Any) -> Callable[[], T]:
@@ -75,12 +75,12 @@ class _ClusterHost:
 
     def _move(self) -> None:
         self._moves += 1
-        self._worker = self._crew.next_place() if self._moves <= _MOST_MOVES else None
+        self._worker = self._workers.next_place() if self._moves <= _MOST_MOVES else None
         if self._worker is not None:
             self._kept = self._submit(_Kept, pickle.dumps(self._here.state))
 
     def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        client = self._crew.client
+        client = self._workers.client
         if client.status != "running":
             return None
         return client.submit(function, *arguments, workers=[self._worker], pure=False)
@@ -96,7 +96,7 @@ class _ClusterHost:
             except TimeoutError:
                 if clock.expired:
                     raise OutOfTime from None
-                if self._worker not in self._crew.places():
+                if self._worker not in self._workers.places():
                     break
             except (CancelledError, KilledWorker, OSError):
                 break

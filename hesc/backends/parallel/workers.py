@@ -18,32 +18,32 @@ class OutOfTime(Exception):
     """The clock ran out in the middle of a job."""
 
 
-class Host(Protocol):
+class Worker(Protocol):
     """Keeps one state, which jobs may change only as a cache: it can be lost and made again."""
 
     def start(self, job: Callable[..., T], clock: Clock, *arguments: Any) -> Callable[[], T]:
         """Begin `job(state, clock, *arguments)`, and return a function that waits for its result."""
 
 
-class Crew(Protocol):
+class WorkerPool(Protocol):
     @property
     def size(self) -> int: ...
 
-    def host(self, state: Any) -> Host: ...
+    def place(self, state: Any) -> Worker: ...
 
 
 @dataclass(frozen=True)
-class LocalCrew:
+class LocalPool:
     """Threads of this process. HiGHS lets go of Python's lock while it solves."""
 
     size: int = 1
 
-    def host(self, state: Any) -> Host:
-        return LocalHost(state, self.size)
+    def place(self, state: Any) -> Worker:
+        return LocalWorker(state, self.size)
 
 
 @dataclass(frozen=True)
-class LocalHost:
+class LocalWorker:
     state: Any
     threads: int = 1
 

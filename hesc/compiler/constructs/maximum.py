@@ -60,11 +60,11 @@ class Maximum(Function, LinearForm):
 
 def _add_rows(work: Workspace, maximum: Maximum) -> None:
     site, target = work.site_of_definition(maximum), target_of(maximum)
-    floored, *floors = pick(work.pressure.down[maximum.target], target, *maximum.arguments)
+    floored, *floors = pick(work.monotonicity.down[maximum.target], target, *maximum.arguments)
     if floored.size:
         cases = _side_by_side(floors)
         work.builder.require(site, "at_least", repeated(floored, cases.axes[-1]) - cases, ">=")
-    capped, *caps = pick(work.pressure.up[maximum.target], target, *maximum.arguments)
+    capped, *caps = pick(work.monotonicity.up[maximum.target], target, *maximum.arguments)
     if not capped.size:
         return
     if len(caps) == 2:

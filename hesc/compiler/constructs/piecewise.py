@@ -95,7 +95,7 @@ def _is_per_sample(site: Site) -> bool:
 
 def _add_rows(work: Workspace, curve: Piecewise) -> None:
     site, target = work.site_of_definition(curve), target_of(curve)
-    down, up = work.pressure.down[curve.target], work.pressure.up[curve.target]
+    down, up = work.monotonicity.down[curve.target], work.monotonicity.up[curve.target]
     slopes = np.diff(curve.ys) / np.diff(curve.xs)
     noise = 1e-12 * (np.abs(slopes[:, 1:]) + np.abs(slopes[:, :-1]))
     hard = (down[:, None] & (np.diff(slopes) < -noise)) | (up[:, None] & (np.diff(slopes) > noise))

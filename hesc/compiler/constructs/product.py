@@ -105,7 +105,10 @@ def _multiply_out(work: Workspace, digits: Digits, product: Product) -> None:
     elements, weights = rows_of_entries(left.matrix), left.matrix.data
     single = np.array_equal(elements, np.arange(left.size))
     factors = right.take(elements, left.axes if single else (counting("term", len(elements)),))
-    down, up = work.pressure.down[product.target][elements], work.pressure.up[product.target][elements]
+    down, up = (
+        work.monotonicity.down[product.target][elements],
+        work.monotonicity.up[product.target][elements],
+    )
     down, up = np.where(weights > 0, down, up), np.where(weights > 0, up, down)
     total, tied = right * left.constant, np.zeros(left.size, bool)
     for mask, expansion in digits.expand(site, left.matrix.indices.astype(np.int64)):

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from hesc.compiler.analysis import pressure_on
+from hesc.compiler.analysis import monotonicity_of
 from hesc.compiler.arrays import Affine, Ints
 from hesc.compiler.ir import UPPER, Definition, Problem, Risk, Variable
 
@@ -17,9 +17,9 @@ def with_low_sides(problem: Problem) -> Problem:
     risks = [risk for risk in problem.risks if _has_two_sides(risk)]
     if not risks:
         return problem
-    pressure = pressure_on(problem)
+    monotonicity = monotonicity_of(problem)
     targets = np.concatenate([risk.target for risk in risks])
-    targets = targets[pressure.down[targets] & pressure.up[targets]]
+    targets = targets[monotonicity.down[targets] & monotonicity.up[targets]]
     if not len(targets):
         return problem
     copies = np.arange(problem.width)

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
-from hesc.compiler.analysis import Pressure, mentions
+from hesc.compiler.analysis import Monotonicity, mentions
 from hesc.compiler.arrays import Affine, Bools, Floats
 from hesc.compiler.builder import Builder, Site
 from hesc.compiler.forms.big_m import BigMs
@@ -25,7 +25,7 @@ class Workspace:
     problem: Problem
     builder: Builder
     big_ms: BigMs
-    pressure: Pressure
+    monotonicity: Monotonicity
     random: Bools
 
     def site_of_definition(self, definition: Definition) -> Site:

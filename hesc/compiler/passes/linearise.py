@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hesc.compiler.analysis import Pressure, pressure_on, random_columns
+from hesc.compiler.analysis import Monotonicity, monotonicity_of, random_columns
 from hesc.compiler.arrays import Affine, Bools
 from hesc.compiler.bounds import Bounds
 from hesc.compiler.builder import Builder, Site, part_of
@@ -63,14 +63,14 @@ def _workspace(original: Problem, solve: Solve, loose: bool) -> Workspace:
     problem = domains.build()
     staying = tuple(filter(_stays, original.definitions))
     builder = Builder(replace(problem, definitions=staying, conditions=()))
-    return Workspace(problem, builder, BigMs(Bounds(problem, solve), loose), _pressure(problem), random)
+    return Workspace(problem, builder, BigMs(Bounds(problem, solve), loose), _monotonicity(problem), random)
 
 
-def _pressure(problem: Problem) -> Pressure:
+def _monotonicity(problem: Problem) -> Monotonicity:
     """What a lower level takes as given is pushed both ways: slack in it would let the leader steer."""
     given = Affine.of_columns((), np.flatnonzero(given_to_lower_levels(problem)))
     pinned = Constraint("given", UPPER, given, "==", problem.levels[UPPER].origin)
-    return pressure_on(replace(problem, constraints=(*problem.constraints, pinned)))
+    return monotonicity_of(replace(problem, constraints=(*problem.constraints, pinned)))
 
 
 def _release_targets(work: Workspace, original: Problem) -> Problem:

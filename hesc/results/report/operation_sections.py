@@ -7,13 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from hesc.backends.solution import Solution
-from hesc.compiler.analysis import pressure_on
+from hesc.compiler.analysis import monotonicity_of
 from hesc.compiler.arrays import Affine, Floats
 from hesc.compiler.ir import Problem
 from hesc.results.report import structure
 from hesc.results.report.charts import MOST_SERIES
 from hesc.results.report.markup import Markup, folded, note
-from hesc.results.report.timelines import Layout
+from hesc.results.report.timelines import TimeRows
 from hesc.results.report.uncertainty import losses_of
 
 _MOST_MEMBERS = 40
@@ -23,7 +23,7 @@ def balances(problem: Problem, solution: Solution) -> Iterator[Markup]:
     for balance in structure.balances(problem):
         whole = sum((part for _, part in balance.parts), Affine.of_numbers(balance.axes, 0.0))
         for number, (case, point) in enumerate(_cases(problem, solution, whole)):
-            layout = Layout(problem, balance.axes)
+            layout = TimeRows(problem, balance.axes)
             parts: dict[str, Floats] = {}
             for name, part in balance.parts:
                 parts[name] = parts.get(name, 0.0) + layout.rows(part.at(point))
@@ -33,7 +33,7 @@ def balances(problem: Problem, solution: Solution) -> Iterator[Markup]:
 
 def stores(problem: Problem, solution: Solution) -> Iterator[Markup]:
     for variable in structure.stores(problem):
-        layout, body = Layout(problem, variable.axes), Affine.of_columns(variable.axes, variable.columns)
+        layout, body = TimeRows(problem, variable.axes), Affine.of_columns(variable.axes, variable.columns)
         levels = {
             f"{name}{case}": row
             for case, point in _cases(problem, solution, body)
@@ -49,7 +49,7 @@ def stores(problem: Problem, solution: Solution) -> Iterator[Markup]:
 
 
 def _stacks(
-    layout: Layout, name: str, case: str, parts: dict[str, Floats], each_member: bool
+    layout: TimeRows, name: str, case: str, parts: dict[str, Floats], each_member: bool
 ) -> Iterator[Markup]:
     def stack(title: str, members: slice) -> Markup:
         areas = {part: rows[members].sum(axis=0) for part, rows in parts.items()}
@@ -66,12 +66,14 @@ def _cases(problem: Problem, solution: Solution, body: Affine) -> list[tuple[str
     """The points to show an array at: the design, or else the hardest and the median sample."""
     if not np.isnan(body.at(solution.point)).any():
         return [("", solution.point)] if body.size else []
-    pressure, cases = pressure_on(problem), []
+    monotonicity, cases = monotonicity_of(problem), []
     for samples, points in solution.runs.items():
         ran = np.flatnonzero(~np.isnan(body.at(points)).any(axis=1))
         risks = [risk for risk in problem.risks if risk.over.samples is samples]
         if len(ran) and risks:
-            order = ran[np.argsort(pressure.side(risks[0]) * losses_of(risks[0], points)[ran], kind="stable")]
+            order = ran[
+                np.argsort(monotonicity.side(risks[0]) * losses_of(risks[0], points)[ran], kind="stable")
+            ]
             chosen = {order[-1]: "the hardest"}
             chosen.setdefault(order[(len(order) - 1) // 2], "the median")
             cases += [

@@ -14,7 +14,7 @@ from hesc.diagnosis.text import diagnosis_text
 from hesc.results.report import operation_sections, risk_sections, structure
 from hesc.results.report.charts import MOST_SERIES, Curve, curve_chart
 from hesc.results.report.markup import Markup, cards, figure, folded, note, page, table, tag
-from hesc.results.report.timelines import Layout
+from hesc.results.report.timelines import TimeRows
 from hesc.results.result import Result
 
 _MOST_ELEMENTS = 40
@@ -106,7 +106,7 @@ def _prices(problem: Problem, solution: Solution) -> Iterator[Markup]:
             of += "" if prices.samples is None else f", mean over {prices.samples.name}"
             rows += [(*row, of) for row in _elements(problem, name, axes, mean)]
             if structure.time_places(problem, axes) and mean.any() and len(charts) < _MOST_PRICE_CHARTS:
-                layout = Layout(problem, axes)
+                layout = TimeRows(problem, axes)
                 lines = list(zip(layout.names(name), layout.rows(mean), strict=True))
                 some = f", the first {MOST_SERIES} members" * (len(lines) > MOST_SERIES)
                 charts.append(layout.chart(f"{name}{some}", {}, dict(lines[:MOST_SERIES])))

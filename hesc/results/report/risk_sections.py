@@ -11,8 +11,8 @@ from hesc.compiler.arrays import Floats
 from hesc.compiler.ir import Problem, Risk
 from hesc.results.report.charts import Curve, curve_chart
 from hesc.results.report.markup import Markup, figure, folded, note, table, tag
-from hesc.results.report.timelines import Layout
-from hesc.results.report.uncertainty import Moves, limits_of, losses_of, moves_of, risk_name
+from hesc.results.report.timelines import TimeRows
+from hesc.results.report.uncertainty import TransportPlan, limits_of, losses_of, moves_of, risk_name
 
 _MOST_CHARTS = 12
 _MOST_MOVES = 12
@@ -70,7 +70,9 @@ def _marks(risk: Risk, value: float, limits: dict[str, float]) -> dict[str, floa
     return {risk.measure: value} | {f"limit of {name}": limit for name, limit in limits.items()}
 
 
-def _distributions(risk: Risk, solution: Solution, moves: Moves | None) -> dict[str, tuple[Floats, Floats]]:
+def _distributions(
+    risk: Risk, solution: Solution, moves: TransportPlan | None
+) -> dict[str, tuple[Floats, Floats]]:
     samples = risk.over.samples
     if samples is None or samples not in solution.runs:
         return {}
@@ -91,20 +93,20 @@ def _quantiles(values: Floats, mass: Floats) -> tuple[Floats, Floats]:
     return np.append(0.0, np.cumsum(mass[order])), np.append(values[order[:1]], values[order])
 
 
-def _changes(problem: Problem, moves: Moves, move: int) -> str:
+def _changes(problem: Problem, moves: TransportPlan, move: int) -> str:
     change = np.nan_to_num(moves.moved[move] - moves.observed[move])[moves.columns]
     order = np.argsort(-np.abs(change), kind="stable")[: np.count_nonzero(change)]
     named = [f"{problem.name_of(moves.columns[k])} {change[k]:+.3g}" for k in order[:_MOST_PLACES]]
     return ", ".join(named + [f"and {len(order) - len(named)} more"] * (len(order) > len(named)))
 
 
-def _profiles(problem: Problem, moves: Moves, move: int) -> Iterator[Markup]:
+def _profiles(problem: Problem, moves: TransportPlan, move: int) -> Iterator[Markup]:
     """The random variables before and after one move, summed over any axes but time."""
     for variable in problem.variables:
         observed, moved = moves.observed[move, variable.columns], moves.moved[move, variable.columns]
         known = variable.role == "random" and len(moved) > 1 and not np.isnan(moved).any()
         if known and (observed != moved).any():
-            layout = Layout(problem, variable.axes)
+            layout = TimeRows(problem, variable.axes)
             lines = {} if moves.sources is None else {f"sample {moves.sample(move)}": observed}
             rows = {
                 name: layout.rows(row).sum(axis=0) for name, row in (lines | {"worst case": moved}).items()

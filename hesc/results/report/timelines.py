@@ -15,7 +15,7 @@ from hesc.results.report.structure import time_places
 _MOST_STEPS = 800
 
 
-class Layout:
+class TimeRows:
     """Sees an array as a row over time for each member of its other axes."""
 
     def __init__(self, problem: Problem, axes: Axes) -> None:

@@ -14,7 +14,7 @@ from hesc.compiler.ir import UPPER, Problem, Risk, Samples
 
 
 @dataclass(frozen=True, eq=False)
-class Moves:
+class TransportPlan:
     """The worst distribution of a risk: `mass[n]` goes from the point `observed[n]` to `moved[n]`.
 
     Where no samples are its `sources`, `observed` is NaN.
@@ -37,14 +37,14 @@ class Moves:
         return None if self.sources is None or samples is None else samples.numbers[self.sources[move]]
 
 
-def moves_of(problem: Problem, solution: Solution) -> Iterator[Moves]:
+def moves_of(problem: Problem, solution: Solution) -> Iterator[TransportPlan]:
     risks = {int(risk.target[0]): risk for risk in problem.risks}
     for case in solution.worst_cases:
         risk, moved = risks[case.target], solution.runs[case.moved]
         observed = np.full_like(moved, np.nan)
         if case.sources is not None and risk.over.samples is not None:
             observed = solution.runs[risk.over.samples][case.sources]
-        yield Moves(risk, case.sources, case.moved.probability, observed, moved, case.moved.columns)
+        yield TransportPlan(risk, case.sources, case.moved.probability, observed, moved, case.moved.columns)
 
 
 def risk_name(problem: Problem, risk: Risk) -> str:

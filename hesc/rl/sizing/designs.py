@@ -10,7 +10,13 @@ import numpy as np
 from hesc.backends.settings import Settings
 from hesc.backends.solvers.guarded import solve_program
 from hesc.backends.solvers.session import Session
-from hesc.compiler.analysis import evaluate_definitions, levels_read, mentions, pressure_on, random_columns
+from hesc.compiler.analysis import (
+    evaluate_definitions,
+    levels_read,
+    mentions,
+    monotonicity_of,
+    random_columns,
+)
 from hesc.compiler.arrays import Affine, Bools, Floats, Ints
 from hesc.compiler.ir import NATURE, UPPER, Constraint, Problem, Risk, Samples
 from hesc.compiler.parametric import Expansion
@@ -78,8 +84,10 @@ class Designs:
         self._levels = {
             k: _Operator(level_template(linear, k, expand), relax, gap) for k in problem.lower_levels
         }
-        pressure = pressure_on(problem)
-        self._risks = [(risk, pressure.side(risk), levels_read(problem, risk.loss)) for risk in problem.risks]
+        monotonicity = monotonicity_of(problem)
+        self._risks = [
+            (risk, monotonicity.side(risk), levels_read(problem, risk.loss)) for risk in problem.risks
+        ]
 
     def worth(self, design: Floats, draws: Mapping[Samples | None, Draws]) -> Worth | None:
         """None where the design leaves some level without an optimum."""

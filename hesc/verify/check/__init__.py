@@ -13,7 +13,7 @@ import numpy as np
 
 from hesc.backends.settings import Settings
 from hesc.backends.solution import Solution
-from hesc.compiler.analysis import dependencies, evaluate_definitions, pressure_on, random_columns
+from hesc.compiler.analysis import dependencies, evaluate_definitions, monotonicity_of, random_columns
 from hesc.compiler.arrays import Bools, Floats
 from hesc.compiler.ir import UPPER, Problem, Samples
 from hesc.verify.check.optimality import Evidence, optimality
@@ -75,7 +75,7 @@ def check(problem: Problem, solution: Solution, claims: Claims, settings: Settin
 
 def _settle(problem: Problem, verdict: Verdict, claims: Claims) -> None:
     """Set every column that is no decision to its true value."""
-    solution, pressure = verdict.solution, pressure_on(problem)
+    solution, monotonicity = verdict.solution, monotonicity_of(problem)
     everywhere = [solution.point[None], *solution.runs.values()]
     for points in everywhere:
         evaluate_definitions(problem, points)
@@ -84,7 +84,7 @@ def _settle(problem: Problem, verdict: Verdict, claims: Claims) -> None:
             points[:, level.value] = np.where(idle, np.nan, level.objective.at(points)[:, 0])
         evaluate_definitions(problem, points)
     for risk in problem.risks:
-        values = RiskValues(problem, solution, claims.units, risk, pressure.side(risk))
+        values = RiskValues(problem, solution, claims.units, risk, monotonicity.side(risk))
         value = claims.risks.get(int(risk.target[0]), np.nan) if leaves_samples(risk) else values.on_samples()
         if leaves_samples(risk) and not np.isnan(value) and (reason := values.refutes(value)):
             verdict.faults.append(f"the `{risk.measure}` at {risk.origin.span} is wrong: {reason}")

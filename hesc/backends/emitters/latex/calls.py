@@ -23,7 +23,7 @@ from hesc.backends.emitters.latex.formulas import (
 )
 from hesc.backends.emitters.latex.scopes import Owner, Scope
 from hesc.backends.emitters.latex.text import word
-from hesc.compiler.analysis import pressure_on
+from hesc.compiler.analysis import monotonicity_of
 from hesc.compiler.constructs.exclusive import Exclusive
 from hesc.compiler.constructs.piecewise import Piecewise
 from hesc.compiler.sets import sets
@@ -248,8 +248,8 @@ def _risk(call: _Call) -> Formula:
 
 def _large_values_hurt(call: _Call) -> bool:
     problem = call.scope.paper.problem
-    pressure = pressure_on(problem)
-    return all(pressure.side(risk) > 0 for risk in problem.risks if risk.origin.span == call.node.span)
+    monotonicity = monotonicity_of(problem)
+    return all(monotonicity.side(risk) > 0 for risk in problem.risks if risk.origin.span == call.node.span)
 
 
 def _set(call: _Call) -> Formula:

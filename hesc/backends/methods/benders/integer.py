@@ -57,7 +57,7 @@ class IntegerOracle:
 
     def start(self, trial: Floats, clock: Clock) -> Callable[[], Valuation]:
         design = trial[self.recourse.design]
-        started = [host.start(_optima, clock, design, self._gap) for host, _ in self._shares]
+        started = [worker.start(_optima, clock, design, self._gap) for worker, _ in self._shares]
 
         def wait() -> Valuation:
             outcomes = [outcome for part in gather(started) for outcome in part]
@@ -97,11 +97,11 @@ class IntegerOracle:
         self, trial: Floats, bounds: Floats, short: Floats, clock: Clock
     ) -> Iterator[tuple[int, list[Plane]]]:
         asked, started = [], []
-        for host, samples in self._shares:
+        for worker, samples in self._shares:
             wanted = samples[(short[samples] > 0) & (self._planes[samples] < _PLANES_A_SAMPLE)].tolist()
             doubts = [(n - samples[0], self._domain(n), trial[self._columns(n)], bounds[n]) for n in wanted]
             asked += wanted
-            started.append(host.start(_planes, clock, trial[self.recourse.design], doubts, self._gap))
+            started.append(worker.start(_planes, clock, trial[self.recourse.design], doubts, self._gap))
         return zip(asked, (planes for part in gather(started) for planes in part), strict=True)
 
     def _extension(self, sample: int, trial: Floats, clock: Clock) -> Extension:

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from hesc.backends.methods.benders.cuts import Extension, Finding
 from hesc.backends.methods.benders.pool import Pool
-from hesc.backends.methods.benders.transports import Moves
+from hesc.backends.methods.benders.transports import TransportCuts
 from hesc.backends.settings import Clock, Settings
 from hesc.backends.solvers.guarded import solve_program
 from hesc.backends.solvers.interface import Hints
@@ -38,7 +38,11 @@ class Master:
     def __init__(self, staged: Staged, settings: Settings) -> None:
         self.program = self._rigid = _with_value_floors(staged)
         self._unsolved = 0
-        self._settings, self._moves, self.pool = settings, Moves(staged.transports), Pool(self.program.width)
+        self._settings, self._moves, self.pool = (
+            settings,
+            TransportCuts(staged.transports),
+            Pool(self.program.width),
+        )
         self._load()
 
     @property

@@ -9,31 +9,31 @@ import numpy as np
 from hesc.backends.methods.benders.cuts import Finding, tangents
 from hesc.backends.methods.benders.shard import Planes, Shard
 from hesc.backends.methods.subproblem import Replies
-from hesc.backends.parallel.workers import Crew, LocalCrew, gather
+from hesc.backends.parallel.workers import LocalPool, WorkerPool, gather
 from hesc.backends.settings import Clock
 from hesc.compiler.arrays import Affine, Floats
 from hesc.compiler.staged import Recourse
 
 
 class RecourseOracle:
-    """`shares` has the host of each shard, and its samples."""
+    """`shares` has the worker of each shard, and its samples."""
 
-    def __init__(self, recourse: Recourse, crew: Crew | None = None) -> None:
-        self.recourse, crew = recourse, crew or LocalCrew()
+    def __init__(self, recourse: Recourse, workers: WorkerPool | None = None) -> None:
+        self.recourse, workers = recourse, workers or LocalPool()
         count = len(recourse.points)
         self.shares = [
-            (crew.host(Shard(recourse.template, recourse.points[samples[0] : samples[-1] + 1])), samples)
-            for samples in np.array_split(np.arange(count), min(crew.size, count))
+            (workers.place(Shard(recourse.template, recourse.points[samples[0] : samples[-1] + 1])), samples)
+            for samples in np.array_split(np.arange(count), min(workers.size, count))
         ]
 
     def start(self, trial: Floats, clock: Clock) -> Callable[[], Finding]:
         """Set the workers going, and return a function that waits for their finding."""
         design = trial[self.recourse.design]
-        started = [host.start(Shard.planes, clock, design) for host, _ in self.shares]
+        started = [worker.start(Shard.planes, clock, design) for worker, _ in self.shares]
         return lambda: self._finding(gather(started), design)
 
     def operate(self, design: Floats) -> Replies:
-        started = [host.start(Shard.operate, Clock(), design) for host, _ in self.shares]
+        started = [worker.start(Shard.operate, Clock(), design) for worker, _ in self.shares]
         fields = [(r.feasible, r.values, r.weights, r.decisions) for part in gather(started) for r in part]
         return Replies(*map(np.concatenate, zip(*fields, strict=True)))
 

@@ -13,7 +13,7 @@ from hesc.compiler.staged import Transport
 _TOLERANCE = 2e-7
 
 
-class Moves:
+class TransportCuts:
     def __init__(self, transports: Sequence[Transport]) -> None:
         self._transports = transports
         self._listed = [np.eye(len(each.samples), dtype=bool) for each in transports]

@@ -7,8 +7,8 @@ from hesc.backends.methods.bilevel.branch_and_cut import run_branch_and_cut, wit
 from hesc.backends.methods.bilevel.complementarity import run_complementarity
 from hesc.backends.methods.bilevel.descent import run_descent
 from hesc.backends.methods.bilevel.heuristic import run_heuristic
-from hesc.backends.methods.bilevel.regions import run_regions
 from hesc.backends.methods.bilevel.replies import NoOptimum, OutOfTime
+from hesc.backends.methods.bilevel.reply_branching import run_regions
 from hesc.backends.methods.bilevel.search import Search, Unbounded
 from hesc.backends.methods.bilevel.sizes import Sizes
 from hesc.backends.settings import Settings

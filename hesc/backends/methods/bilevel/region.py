@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from hesc.backends.methods.bilevel.cells import Cell
+from hesc.backends.methods.bilevel.size_cell import Cell
 from hesc.backends.methods.bilevel.subproblems import up_to
 from hesc.backends.settings import Clock
 from hesc.backends.solvers.guarded import STRICT

@@ -11,7 +11,7 @@ from hesc.backends.methods.registry import Method, register
 from hesc.backends.methods.search.beetles import minimise
 from hesc.backends.methods.search.scoring import Landscape, Scorer, value_of
 from hesc.backends.methods.search.space import space_of
-from hesc.backends.parallel.workers import LocalCrew, gather
+from hesc.backends.parallel.workers import LocalPool, gather
 from hesc.backends.settings import Clock, Settings
 from hesc.compiler.arrays import Floats
 from hesc.compiler.passes.chain import Plan
@@ -41,7 +41,7 @@ class Jury:
         def score_share(worker: int, clock: Clock) -> None:
             values[worker::count] = [self._scorers[worker].score(point) for point in points[worker::count]]
 
-        gather([LocalCrew(count).host(n).start(score_share, self._settings.clock) for n in range(count)])
+        gather([LocalPool(count).place(n).start(score_share, self._settings.clock) for n in range(count)])
         self.generations += 1
         self._settings.progress("search", self.generations, -np.inf, value_of(self.best))
         return values

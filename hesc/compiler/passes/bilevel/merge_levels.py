@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hesc.compiler.analysis import pressure_on
+from hesc.compiler.analysis import monotonicity_of
 from hesc.compiler.ir import UPPER, Problem
 from hesc.compiler.parametric import Expansion
 from hesc.compiler.passes.rewrite import Step
@@ -29,7 +29,7 @@ def merge_levels(problem: Problem) -> Merge:
     if not problem.lower_levels:
         return Merge({}, ())
     problem = without_reports(problem)
-    pressure, read = pressure_on(problem), np.zeros(problem.width, bool)
+    monotonicity, read = monotonicity_of(problem), np.zeros(problem.width, bool)
     seen = [expression for level, expression in stated(problem) if level == UPPER]
     seen += [a for d in problem.definitions if problem.owner[d.target[0]] == UPPER for a in d.arguments]
     for expression in seen:
@@ -43,7 +43,7 @@ def merge_levels(problem: Problem) -> Merge:
         if (read & own).any():
             name = problem.variable_of(int(np.flatnonzero(read & own)[0])).name
             followers[number] = f"the upper level reads `{name}`"
-        elif (pressure.down if level.maximize else pressure.up)[level.value]:
+        elif (monotonicity.down if level.maximize else monotonicity.up)[level.value]:
             followers[number] = f"the upper level can gain from a worse `value({level.name})`"
     merged = [f"`{problem.levels[n].name}`" for n in problem.lower_levels if n not in followers]
     names = ", ".join(merged) if len(merged) < 5 else f"{len(merged):,} lower levels"

@@ -8,11 +8,11 @@ from operator import or_
 
 import numpy as np
 
-from hesc.compiler.analysis import pressure_on
+from hesc.compiler.analysis import monotonicity_of
 from hesc.compiler.ir import NATURE, Problem, Risk, Samples
 from hesc.compiler.passes.decompose.frames import Frames, Reach
 from hesc.compiler.passes.rewrite import Step
-from hesc.compiler.passes.risk.chance_forms import add_chance
+from hesc.compiler.passes.risk.chance_binaries import add_chance
 from hesc.compiler.passes.risk.measure_forms import add_measure
 from hesc.compiler.passes.risk.worst_case_forms import Adversary
 from hesc.compiler.program import Solve
@@ -31,8 +31,8 @@ def stage(
             reaches.setdefault(samples, []).append(frames.reach(risk))
     for samples, found in reaches.items():
         frames.add_frame(samples, reduce(or_, found))
-    pressure = pressure_on(written)
-    sides = {int(risk.target[0]): pressure.side(risk) for risk in written.risks}
+    monotonicity = monotonicity_of(written)
+    sides = {int(risk.target[0]): monotonicity.side(risk) for risk in written.risks}
     steps: list[Step] = []
     transports: list[Transport] = []
     balls: list[Ball] = []

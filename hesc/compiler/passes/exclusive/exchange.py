@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from hesc.compiler.arrays import Bools, Floats, Ints, Matrix, selection
-from hesc.compiler.passes.exclusive.harmless_moves import Moves
+from hesc.compiler.passes.exclusive.harmless_moves import HarmlessDirections
 from hesc.compiler.program import Program, Solve
 from hesc.compiler.propagation import rows_of_entries
 
@@ -23,7 +23,7 @@ _CROWDED = 40
 _ROUNDING = 1e-11
 
 
-def find_exchanges(moves: Moves, solve: Solve) -> Matrix:
+def find_exchanges(moves: HarmlessDirections, solve: Solve) -> Matrix:
     """A row for each pair: its direction, or nothing."""
     count, width = moves.first.shape
     by_column = moves.rows.T.tocsr()
@@ -60,7 +60,7 @@ def _only_entries(matrix: Matrix, kept: Bools) -> Matrix:
     return matrix
 
 
-def _within_level(near: Matrix, moves: Moves) -> Matrix:
+def _within_level(near: Matrix, moves: HarmlessDirections) -> Matrix:
     near = _only_entries(near.sign(), moves.owner[near.indices] == moves.levels[rows_of_entries(near)])
     near.sort_indices()
     return near
@@ -78,7 +78,7 @@ class _Blocks:
     pair_of_column: Ints
 
 
-def _search(moves: Moves, by_column: Matrix, near: Matrix, solve: Solve) -> Matrix:
+def _search(moves: HarmlessDirections, by_column: Matrix, near: Matrix, solve: Solve) -> Matrix:
     blocks, count = _blocks(moves, by_column, near), near.shape[0]
     place = np.arange(near.nnz) - near.indptr[blocks.pair_of_column]
     model = _first_alike(blocks, place, np.diff(near.indptr))
@@ -90,7 +90,7 @@ def _search(moves: Moves, by_column: Matrix, near: Matrix, solve: Solve) -> Matr
     return _only_rows(directions, np.bincount(blocks.pair_of_row, harm, count) == 0)
 
 
-def _blocks(moves: Moves, by_column: Matrix, near: Matrix) -> _Blocks:
+def _blocks(moves: HarmlessDirections, by_column: Matrix, near: Matrix) -> _Blocks:
     pair, column = rows_of_entries(near), near.indices
     entries = by_column[column].tocoo()
     height = moves.rows.shape[0]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hesc.compiler.analysis import mentions, pressure_on, random_columns
+from hesc.compiler.analysis import mentions, monotonicity_of, random_columns
 from hesc.compiler.arrays import Affine, Bools, Floats, Ints, Matrix, selection, stack, widen
 from hesc.compiler.constructs.exclusive import Exclusive
 from hesc.compiler.ir import UPPER, Problem, Risk
@@ -15,7 +15,7 @@ from hesc.compiler.usage import given_to_lower_levels, without_reports
 
 
 @dataclass(frozen=True, eq=False)
-class Moves:
+class HarmlessDirections:
     """A direction `d` is harmless if `rows @ d <= 0` and each column moves only the way that it may.
 
     Element e of the exclusives has the sides `first[e]` and `second[e]`, and moves columns whose `owner` is
@@ -36,7 +36,7 @@ class Moves:
 _NO_LEVEL = -2
 
 
-def harmless_moves(problem: Problem, first: Affine, second: Affine, levels: Ints) -> Moves:
+def harmless_moves(problem: Problem, first: Affine, second: Affine, levels: Ints) -> HarmlessDirections:
     problem, width = without_reports(problem), problem.width
     inequalities = Inequalities.of(problem.constraints, width)
     lower, upper, coupling = _fold_into_bounds(problem, inequalities)
@@ -55,7 +55,7 @@ def harmless_moves(problem: Problem, first: Affine, second: Affine, levels: Ints
     may_fall, may_rise = movable & np.isinf(lower), movable & np.isinf(upper)
     _forbid_lone_moves(rows, may_fall, may_rise, stops)
     sides = widen(first.matrix, width), widen(second.matrix, width)
-    return Moves(rows, may_fall, may_rise, problem.owner, *sides, levels, stops)
+    return HarmlessDirections(rows, may_fall, may_rise, problem.owner, *sides, levels, stops)
 
 
 def _movable(problem: Problem) -> Bools:
@@ -71,9 +71,9 @@ def _losses(problem: Problem) -> list[Matrix]:
     """Rows that must not rise if no risk measure is to suffer."""
     if not problem.risks:
         return []
-    pressure, rows = pressure_on(problem), []
+    monotonicity, rows = monotonicity_of(problem), []
     for risk in problem.risks:
-        down, up = bool(pressure.down[risk.target].any()), bool(pressure.up[risk.target].any())
+        down, up = bool(monotonicity.down[risk.target].any()), bool(monotonicity.up[risk.target].any())
         if risk.measure == "probability":
             down, up = True, False
         rows += [risk.loss.matrix] * bool(down or not up) + [-risk.loss.matrix] * bool(up)

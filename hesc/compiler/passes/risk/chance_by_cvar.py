@@ -14,7 +14,7 @@ from hesc.compiler.builder import Builder, Site
 from hesc.compiler.constructs.maximum import Maximum
 from hesc.compiler.ir import UPPER, Definition, Problem, Risk
 from hesc.compiler.passes.rewrite import Rewrite, Step
-from hesc.compiler.passes.risk.chance_levels import required_probability
+from hesc.compiler.passes.risk.required_probability import required_probability
 from hesc.dsl.diagnostics import error
 
 

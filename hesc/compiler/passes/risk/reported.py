@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from hesc.compiler.analysis import dependencies, levels_read, pressure_on, random_columns
+from hesc.compiler.analysis import dependencies, levels_read, monotonicity_of, random_columns
 from hesc.compiler.arrays import Affine, Bools
 from hesc.compiler.ir import UPPER, Definition, Problem, Risk
 from hesc.compiler.passes.rewrite import Rewrite
@@ -57,9 +57,9 @@ def _needs(problem: Problem, risk: Risk) -> Affine:
 
 
 def require_solvable_risks(problem: Problem) -> None:
-    pressure, faults = pressure_on(problem), []
+    monotonicity, faults = monotonicity_of(problem), []
     for risk in problem.risks:
-        down, up = bool(pressure.down[risk.target[0]]), bool(pressure.up[risk.target[0]])
+        down, up = bool(monotonicity.down[risk.target[0]]), bool(monotonicity.up[risk.target[0]])
         if risk.measure == "probability":
             fault, fix = down, "hold it above a number; for the other side, state the opposite event"
         elif risk.measure in ("expectation", "worst"):

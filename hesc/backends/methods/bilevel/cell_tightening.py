@@ -12,11 +12,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
-from hesc.backends.methods.bilevel.cells import Cell, Envelope, Plan
 from hesc.backends.methods.bilevel.polytope import Halfspace, Polytope
 from hesc.backends.methods.bilevel.region import Region, Row
 from hesc.backends.methods.bilevel.replies import Reply
 from hesc.backends.methods.bilevel.search import Search
+from hesc.backends.methods.bilevel.size_cell import Cell, Envelope, Plan
 from hesc.backends.methods.bilevel.sizes import PartLp, Sizes, Tangent
 from hesc.backends.methods.bilevel.subproblems import up_to
 from hesc.backends.solvers.session import Session

@@ -18,7 +18,7 @@ from hesc.diagnosis.members import Entry, bound_of, entry
 from hesc.errors import HescError
 from hesc.verify.check.risks import leaves_samples
 
-_MOST_MENDS, _MOST_TRIES = 4, 10
+_MOST_RELAXATIONS, _MOST_TRIES = 4, 10
 _MOST_SEPARATE = 30
 _FURTHEST = 1e3
 """A big-M may need a limit on a change: this many times the size of what is changed."""
@@ -49,35 +49,37 @@ class _Part:
         )
 
 
-class Mender:
+class FeasibilityRelaxation:
     def __init__(self, scaling: Scaling, solve: Callable[[Problem, Clock], Answer], clock: Clock) -> None:
         self._problem, self._solve, self._clock = scaling.written, solve, clock
         self._constraints = list(map(_Part, self._problem.constraints, scaling.constraints.tolist()))
         self._bounds = list(_bounds(scaling))
 
-    def mends(self, conflict: Sequence[Entry]) -> list[Entry]:
+    def alternatives(self, conflict: Sequence[Entry]) -> list[Entry]:
         """Changes to one member of the conflict each; failing that, one change to several constraints."""
         named = {(each["name"], each["kind"]) for each in conflict}
         parts = [p for p in self._bounds + self._constraints if not named or (p.rows.name, p.kind) in named]
         found: list[Entry] = []
         reserve = self._clock.remaining / 2
         for part in sorted(parts, key=_rank)[:_MOST_TRIES]:
-            if len(found) == _MOST_MENDS or (_is_sign(part) if found else self._clock.remaining < reserve):
+            if len(found) == _MOST_RELAXATIONS or (
+                _is_sign(part) if found else self._clock.remaining < reserve
+            ):
                 break
-            found += self._mend([part], Clock(self._clock.remaining / 2))
-        return found or self._joint_mend()
+            found += self._relaxation([part], Clock(self._clock.remaining / 2))
+        return found or self._joint_relaxation()
 
-    def _joint_mend(self) -> list[Entry]:
+    def _joint_relaxation(self) -> list[Entry]:
         """The limits that a planner sets come first, and then everything that devices obey too."""
         crossed = [p for p in self._bounds if p.kind == "upper_bound" and _is_crossed(self._problem, p)]
         labelled = [p for p in self._constraints if p.rows.labelled]
         limits = [p for p in labelled if p.rows.level == UPPER and not p.rows.origin.instances]
         for parts in dict.fromkeys(map(tuple, (limits, labelled, self._constraints))):
-            if found := self._mend([*parts, *crossed], self._clock):
+            if found := self._relaxation([*parts, *crossed], self._clock):
                 return found
         return []
 
-    def _mend(self, parts: list[_Part], clock: Clock) -> list[Entry]:
+    def _relaxation(self, parts: list[_Part], clock: Clock) -> list[Entry]:
         for furthest in (np.inf, _FURTHEST) if parts and not clock.expired else ():
             loosened, slacks = _loosened(self._problem, parts, furthest)
             try:

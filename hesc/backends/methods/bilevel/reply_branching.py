@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from hesc.backends.methods.bilevel.envelopes import Envelopes
+from hesc.backends.methods.bilevel.cell_tightening import Envelopes
 from hesc.backends.methods.bilevel.policy import Policy, policy_around
 from hesc.backends.methods.bilevel.region import MARGIN, Region, Row
 from hesc.backends.methods.bilevel.search import Search, Unbounded

@@ -8,8 +8,8 @@ import numpy as np
 
 from hesc.compiler.arrays import Affine, Bools, Floats
 from hesc.compiler.passes.rewrite import Step
-from hesc.compiler.passes.risk.chance_levels import required_probability
-from hesc.compiler.passes.risk.chance_ranges import Ranges
+from hesc.compiler.passes.risk.chance_big_m import Ranges
+from hesc.compiler.passes.risk.required_probability import required_probability
 from hesc.compiler.passes.risk.worst_case_forms import Adversary
 from hesc.compiler.program import Solve
 

@@ -13,7 +13,7 @@ from hesc.compiler.program import NamedProgram, Program
 from hesc.diagnosis.members import Entry, Names
 
 
-def runaways(problem: Problem, flat: NamedProgram, clock: Clock) -> list[Entry]:
+def unbounded_ray(problem: Problem, flat: NamedProgram, clock: Clock) -> list[Entry]:
     ray, names = _shortest_ray(flat.program, clock), Names(problem, flat)
     if ray is None:
         return []

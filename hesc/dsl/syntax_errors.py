@@ -53,7 +53,7 @@ _PAIRS = {
 }
 
 
-def complaint(statement: list[Token], accepted: set[str]) -> Diagnostic:
+def syntax_error(statement: list[Token], accepted: set[str]) -> Diagnostic:
     """`statement` runs from the statement's first token to the one that does not fit."""
     token = statement[-1]
     if token.type == "STRAY":
