@@ -16,7 +16,7 @@ from hesc.backends.solvers.choice import using
 from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.arrays import Bools
 from hesc.compiler.ir import UPPER, Problem
-from hesc.compiler.passes.chain import Plan, Planner
+from hesc.compiler.passes.chain import Plan, Planner, problem_after, rewritten
 from hesc.compiler.passes.exclusive.select import violated_exclusive
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.passes.scale import scale, unscaled
@@ -27,6 +27,16 @@ from hesc.postsolve.reported_risks import with_reported_risks
 from hesc.postsolve.unscaling import noting_units
 
 _LAZY_ROUNDS = 3
+
+
+def linear_ir(problem: Problem, relax_exclusive: bool = True) -> Problem:
+    """The IR with its constructs as rows and its risks as written, for a caller that runs levels itself."""
+    return rewritten(problem, ["relax-exclusive"] * relax_exclusive + ["linearise"], solve_program).problem
+
+
+def ir_after(name: str, problem: Problem) -> Problem:
+    """The IR after one of `PASSES`, in the model's units."""
+    return problem_after(name, problem, solve_program)
 
 
 class Pipeline:

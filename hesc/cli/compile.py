@@ -137,9 +137,9 @@ def _text(model: "Model", path: Path, target: str, after: str | None) -> str:
 
 def _ir(model: "Model", after: str) -> str:
     from hesc.backends.emitters.ir_text import ir_text
-    from hesc.backends.solvers.guarded import solve_program
-    from hesc.compiler.passes.chain import PASSES, problem_after
+    from hesc.compiler.passes.chain import PASSES
     from hesc.options import require_one_of
+    from hesc.pipeline import ir_after
 
     require_one_of("after", after, PASSES)
-    return ir_text(problem_after(after, model.problem, solve_program))
+    return ir_text(ir_after(after, model.problem))

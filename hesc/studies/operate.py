@@ -23,7 +23,6 @@ from hesc.compiler.arrays import Affine, Bools, Floats
 from hesc.compiler.builder import pick, summed
 from hesc.compiler.ir import UPPER, Definition, Problem, Risk
 from hesc.compiler.passes.risk.at_design import risk_alone
-from hesc.compiler.passes.scale import scale
 from hesc.compiler.sets.empirical import nominal
 from hesc.dsl.diagnostics import error
 from hesc.options import Options
@@ -137,7 +136,7 @@ def _asking_only_to_run(problem: Problem, definition: Definition) -> list[Defini
 
 def units_of(problem: Problem) -> Floats:
     """The size of a typical value of each column, which tolerances are shares of."""
-    return scale(problem, solve_program).columns
+    return Pipeline(problem).scaling.columns
 
 
 def levels_of(problem: Problem, risk: Risk) -> list[int]:

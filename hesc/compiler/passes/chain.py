@@ -95,8 +95,11 @@ def problem_after(name: str, problem: Problem, solve: Solve) -> Problem:
 def _run_passes(problem: Problem, solve: Solve, last: str) -> Rewrite:
     rewrite = set_aside_reported_risks(problem)
     require_solvable_risks(rewrite.problem)
-    for name, each in _REWRITES.items():
-        rewrite = rewrite.then(each(rewrite.problem, solve))
-        if name == last:
-            break
+    return rewrite.then(rewritten(rewrite.problem, PASSES[1 : PASSES.index(last) + 1], solve))
+
+
+def rewritten(problem: Problem, passes: Sequence[str], solve: Solve) -> Rewrite:
+    rewrite = Rewrite(problem)
+    for name in passes:
+        rewrite = rewrite.then(_REWRITES[name](rewrite.problem, solve))
     return rewrite

@@ -14,12 +14,11 @@ from hesc.compiler.analysis import evaluate_definitions
 from hesc.compiler.arrays import Affine, Bools, Floats, Ints, Matrix, label, widen
 from hesc.compiler.ir import NATURE, UPPER, Problem
 from hesc.compiler.parametric import Expansion
-from hesc.compiler.passes.linearise import linearise
 from hesc.compiler.program import Block, Program
 from hesc.compiler.propagation import Box, Inequalities, propagate
 from hesc.compiler.templates import level_template
 from hesc.dsl.diagnostics import error
-from hesc.pipeline import Pipeline
+from hesc.pipeline import Pipeline, linear_ir
 from hesc.rl.dispatch.layout import Layout
 from hesc.rl.dispatch.timeline import BEFORE, latest, with_helpers
 
@@ -42,9 +41,9 @@ class Horizon:
 
     def __init__(self, layout: Layout, start: Floats) -> None:
         self.layout, width = layout, layout.problem.width
-        linear = linearise(
-            _settled(layout.problem, start, layout.problem.owner == UPPER), solve_program
-        ).problem
+        linear = linear_ir(
+            _settled(layout.problem, start, layout.problem.owner == UPPER), relax_exclusive=False
+        )
         expand = Expansion(linear)
         template = level_template(linear, layout.level, expand)
         design = np.nan_to_num(start)[None]

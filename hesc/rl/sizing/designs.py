@@ -20,9 +20,8 @@ from hesc.compiler.analysis import (
 from hesc.compiler.arrays import Affine, Bools, Floats, Ints
 from hesc.compiler.ir import NATURE, UPPER, Constraint, Problem, Risk, Samples
 from hesc.compiler.parametric import Expansion
-from hesc.compiler.passes.exclusive.relax import relax_exclusive
-from hesc.compiler.passes.linearise import linearise
 from hesc.compiler.templates import Rows, Template, level_template, template_of
+from hesc.pipeline import linear_ir
 from hesc.rl.spec import Term
 from hesc.verify.check import Points
 from hesc.verify.check.measures import fixed_weights, measure
@@ -74,9 +73,7 @@ class Designs:
 
     def __init__(self, problem: Problem, sizes: Ints, terms: Sequence[Term], relax: bool, gap: float) -> None:
         self._problem, self._sizes, self._terms = problem, sizes, terms
-        self._linear = linear = linearise(
-            relax_exclusive(problem, solve_program).problem, solve_program
-        ).problem
+        self._linear = linear = linear_ir(problem)
         expand, self._random = Expansion(linear), random_columns(problem)
         self._completion = _Operator(
             _completion(problem, linear, expand, sizes), relax and not problem.lower_levels, gap
