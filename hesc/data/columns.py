@@ -3,53 +3,48 @@
 import difflib
 import re
 from collections.abc import Sequence
-from itertools import pairwise
 
+import numpy as np
+
+from hesc.data.cells import counted
 from hesc.data.errors import DataError
-from hesc.data.grid import bare, fold, shorten
-from hesc.data.layout import LONG_RUN, Kind, Layout, counts_up
-from hesc.data.numbers import is_number, parse_number
+from hesc.data.grid import bare, fold, label_key, role_of, shorten
+from hesc.data.layout import LONG_RUN, counts_up
+from hesc.data.numbers import is_number
+from hesc.data.raw import Kind, RawTable
+from hesc.data.row_times import stamps_as_numbers
 
-_HEADINGS = {
-    "year": "year yr jahr 年 年份",
-    "month": "month mo monat 月 月份",
-    "day": "day dy doy dayofyear tag 日 天",
-    "hour": "hour hr h hourofday hourofyear hourending stunde 时 小时 时刻",
-    "minute": "minute 分 分钟",
-    "time": "time t date datetime timestamp step timestep datum zeit 时间 日期 时段",
-    "zone": "tz timezone utcoffset 时区",
-    "index": "index idx id no no. nr # unnamed:0 row label name sample scenario period season week "
-    "序号 编号 场景",
-}
-_ROLES = {heading: role for role, headings in _HEADINGS.items() for heading in headings.split()}
 _NUMBERED = re.compile(r"(\D*)(\d{1,4})")
 
 
-def role_of(name: str) -> str | None:
-    """What a heading says that its column counts, if anything."""
-    return _ROLES.get(bare(name))
-
-
 def find_columns(source: str, names: list[str], wanted: Sequence[str | int]) -> list[int]:
-    return [_find_column(source, names, each) for each in wanted]
+    found = locate_columns(source, names, wanted)
+    if -1 in found:
+        name = str(wanted[found.index(-1)])
+        raise DataError(source, f'there is no column "{shorten(name)}"', suggest(name, names, "column"))
+    return found
 
 
-def _find_column(source: str, names: list[str], wanted: str | int) -> int:
-    if not isinstance(wanted, str):
-        if not 1 <= wanted <= len(names):
-            raise DataError(source, f"there is no column {wanted}", f"columns count from 1 to {len(names)}")
-        return wanted - 1
-    found = (
-        [index for index, name in enumerate(names) if name == wanted]
-        or [index for index, name in enumerate(names) if fold(name) == fold(wanted)]
-        or [index for index, name in enumerate(names) if bare(name) == fold(wanted)]
-    )
-    if len(found) > 1:
-        problem = f'columns {found[0] + 1} and {found[1] + 1} are both called "{shorten(wanted)}"'
-        raise DataError(source, problem, f"rename one, or give its number: column = {found[0] + 1}")
-    if not found:
-        raise DataError(source, f'there is no column "{shorten(wanted)}"', suggest(wanted, names, "column"))
-    return found[0]
+def locate_columns(source: str, names: list[str], wanted: Sequence[str | int]) -> list[int]:
+    """Each column's position, or -1 for a heading that the table lacks."""
+    places: list[dict[str, list[int]]] = [{}, {}, {}, {}]
+    for index, name in enumerate(names):
+        for known, form in zip(places, (name, label_key(name), fold(name), bare(name)), strict=True):
+            known.setdefault(form, []).append(index)
+    chosen = []
+    for each in wanted:
+        if not isinstance(each, str):
+            if not 1 <= each <= len(names):
+                raise DataError(source, f"there is no column {each}", f"columns count from 1 to {len(names)}")
+            chosen.append(each - 1)
+            continue
+        forms = zip(places, (each, label_key(each), fold(each), fold(each)), strict=True)
+        found = next((known[form] for known, form in forms if form in known), [-1])
+        if len(found) > 1:
+            problem = f'columns {found[0] + 1} and {found[1] + 1} are both called "{shorten(each)}"'
+            raise DataError(source, problem, f"rename one, or give its number: column = {found[0] + 1}")
+        chosen.append(found[0])
+    return chosen
 
 
 def suggest(wanted: str, names: Sequence[str], what: str) -> str:
@@ -80,55 +75,57 @@ def check_order(source: str, names: list[str]) -> None:
         raise DataError(source, problem, "sort them, or list them with `column` in the order meant")
 
 
-def data_columns(layout: Layout) -> list[int]:
+def data_columns(raw: RawTable) -> list[int]:
     """The columns of numbers, without labels, times, time zones and the counters that lead a row."""
-    numeric = [index for index, kind in enumerate(layout.kinds) if kind is Kind.NUMBER]
+    first = raw.index or 0
+    numeric = [index for index, kind in enumerate(raw.kinds) if kind is Kind.NUMBER and index >= first]
     chosen: list[int] = []
-    for index, (name, kind) in enumerate(zip(layout.names, layout.kinds, strict=True)):
-        if kind is Kind.TIME or (role_of(name) == "zone" and len(numeric) > 1):
+    for index, (name, column) in list(enumerate(zip(raw.names, raw.columns, strict=True)))[first:]:
+        if column.kind is Kind.TIME or (role_of(name) == "zone" and len(numeric) > 1):
             continue
-        if kind is Kind.NUMBER:
+        if column.kind is Kind.NUMBER:
             leads = not chosen and index != numeric[-1]
-            is_data = not (_is_counter(layout, index) if leads else chosen and _is_late_clock(layout, index))
-        elif kind is Kind.EMPTY:
-            is_data = bool(name) or (layout.header_line is None and any(layout.cells(index)))
+            is_data = not (_is_counter(raw, index) if leads else chosen and _is_late_clock(raw, index))
+        elif column.kind is Kind.EMPTY:
+            is_data = bool(name) or raw.index is not None
         else:
-            is_data = bool(chosen) and any(map(is_number, layout.cells(index)))
+            is_data = bool(chosen) and any(map(is_number, column.distinct[0]))
         if is_data:
             chosen.append(index)
     if not chosen:
         problem = "no column holds numbers"
-        raise DataError(layout.place(0, len(layout.names) - 1), problem, "check the file and its delimiter")
+        raise DataError(raw.place(0, len(raw.names) - 1), problem, "check the file and its delimiter")
     return chosen
 
 
-def _is_late_clock(layout: Layout, index: int) -> bool:
+def _is_late_clock(raw: RawTable, index: int) -> bool:
     """Whether a column to the right of the data counts hours or steps."""
-    is_named = role_of(layout.names[index]) in ("hour", "time")
-    return is_named and len(layout.body.rows) >= LONG_RUN and counts_up(layout.cells(index, slice(LONG_RUN)))
+    is_named = role_of(raw.names[index]) in ("hour", "time")
+    return is_named and len(raw) >= LONG_RUN and counts_up(raw.columns[index].top(LONG_RUN))
 
 
-def _is_counter(layout: Layout, index: int) -> bool:
-    if layout.header_line is None:
-        return False
-    name, cells = layout.names[index], layout.cells(index)
+def _is_counter(raw: RawTable, index: int) -> bool:
+    name = raw.names[index]
     role = role_of(name)
-    if role is None and name:
-        return index == 0 and len(cells) >= LONG_RUN and counts_up(cells)
-    numbers = [parse_number(cell) for cell in cells]
-    numbers = [parse_number(cell, ",") for cell in cells] if None in numbers else numbers
-    known = [number for number in numbers if number is not None]
-    if len(known) < len(cells):
+    if stamps_as_numbers(raw, index) is not None:
+        return True
+    if raw.header_line is None or (raw.index is not None and role is None):
+        return False
+    if (numbers := counted(raw, index)) is None:
         return False  # As data, its bad cell is reported.
-    whole = all(number.is_integer() for number in known)
+    steps = np.diff(numbers)
+    if role is None and name:
+        return index == 0 and len(raw) >= LONG_RUN and numbers[0] in (0, 1) and bool((steps == 1).all())
+    whole = not (numbers % 1).any()
     if whole and role in (None, "index", "year"):
         return True
-    steps = [b - a for a, b in pairwise(known)]
-    rises = [step for step in steps if step > 0]
-    steady = 2 * sum(step <= 1.01 * min(rises) for step in rises) >= len(rises)
-    if steady and 3 * sum(step < 0 for step in steps) <= len(steps) and (whole or role in ("hour", "time")):
+    if whole and len(name) > 1 and numbers.min() in (0, 1) and (np.diff(np.unique(numbers)) == 1).all():
+        return True
+    rises = steps[steps > 0]
+    steady = 2 * (rises <= 1.01 * rises.min(initial=np.inf)).sum() >= len(rises)
+    if steady and 3 * (steps < 0).sum() <= len(steps) and (whole or role in ("hour", "time")):
         return True
     if not whole:
         return False
     problem = f'"{shorten(name)}" may count the rows or be data'
-    raise DataError(layout.place(0, index), problem, "name the columns to read, or rename this one")
+    raise DataError(raw.place(0, index), problem, "name the columns to read, or rename this one")

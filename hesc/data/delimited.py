@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections import Counter
 
 from hesc.data.errors import DataError
 from hesc.data.grid import Grid
@@ -11,16 +12,16 @@ from hesc.data.numbers import is_number
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 _ONE_NUMBER = re.compile(r"[-+−]?[\d. \u00a0\u202f]+(,\d+)*(\.\d+)?([eE][-+]?\d+)? ?%?")
 _GROUPED = re.compile(r"[-+−]?\d{1,3}( \d{3})*([.,]\d+)? ?%?")
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff]")
 _SAMPLE = 200
 
 
-def split_text(text: str, source: str) -> Grid:
+def split_text(text: str, source: str, delimiter: str | None = None) -> Grid:
     if not text.isascii():
-        text = text.translate(_INVISIBLE)
+        text = INVISIBLE.sub("", text)
     if declared := _DECLARED.match(text):
-        delimiter, text = declared[1], text[declared.end() - 1 :]
-    else:
+        delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
+    elif delimiter is None:
         delimiter = _find_delimiter([line for line in text.split("\n") if line.strip()])
     if delimiter == " ":
         rows = [line.replace("# ", "#", 1).split() for line in text.split("\n")]
@@ -56,6 +57,8 @@ def _find_delimiter(lines: list[str]) -> str:
     body = [line for line in unquoted if re.search(r"\d", line) and not line.startswith("#")] or unquoted
     for delimiter in "\t;|,，":
         if 2 * sum(delimiter in line for line in body) >= max(len(body), 1):
+            if delimiter in ";|" and _is_within_cells(delimiter, unquoted):
+                return ","
             if delimiter != "," or not (_commas_are_in_numbers(lines) or _is_spaced(body)):
                 return delimiter
             break
@@ -66,6 +69,14 @@ def _find_delimiter(lines: list[str]) -> str:
         heading = lines[0].split()
         return " " if is_number(heading[0]) or len(heading) == len(body[-1].split()) else ""
     return "," if lines and "," in lines[0] and not _commas_are_in_numbers(lines) else ""
+
+
+def _is_within_cells(mark: str, lines: list[str]) -> bool:
+    """Whether commas make the columns: a header has as many as the rows, and lacks `mark`."""
+    (commas, count), *_ = Counter(line.count(",") for line in lines).most_common()
+    header = next(line for line in lines if line.count(",") == commas)
+    marked = Counter(line.count(mark) for line in lines if mark in line)
+    return commas > 0 and mark not in header and count > max(marked.values())
 
 
 def _is_spaced(lines: list[str]) -> bool:

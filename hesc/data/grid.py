@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 
 class Exact(str):
@@ -43,12 +44,40 @@ def shorten(text: str) -> str:
     return printable if len(text) <= 40 else f"{printable[:37]}..."
 
 
+@lru_cache(maxsize=1 << 14)
 def fold(name: str) -> str:
     """A name without what people vary: case, spaces, underscores, hyphens and full-width forms."""
     plain = unicodedata.normalize("NFKC", name).casefold()
     return "".join(character for character in plain if not character.isspace() and character not in "_-")
 
 
+def label_key(label: int | str) -> str:
+    """A label without what does not tell labels apart: case, kinds of space, and the .0 of a whole number."""
+    text = " ".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
+    whole = re.fullmatch(r"(-?\d{1,18})(\.0)?", text, re.ASCII)
+    return str(int(whole[1])) if whole else text
+
+
+_HEADINGS = {
+    "year": "year yr jahr 年 年份",
+    "month": "month mo monat 月 月份",
+    "day": "day dy doy dayofyear tag 日 天",
+    "hour": "hour hr h hourofday hourofyear hourending stunde 时 小时 时刻",
+    "minute": "minute 分 分钟",
+    "time": "time t date datetime timestamp step timestep snapshot epoch unixtime datum zeit 时间 日期 时段",
+    "zone": "tz timezone utcoffset 时区",
+    "index": "index idx id no no. nr # unnamed:0 row label name sample scenario period season week "
+    "序号 编号 场景",
+}
+_ROLES = {heading: role for role, headings in _HEADINGS.items() for heading in headings.split()}
+
+
+def role_of(name: str) -> str | None:
+    """What a heading says that its column counts, if anything."""
+    return _ROLES.get(bare(name))
+
+
+@lru_cache(maxsize=1 << 14)
 def bare(name: str) -> str:
     """A folded name without a unit in brackets."""
     return re.sub(r"[\[(].{0,80}[\])]$", "", fold(name))

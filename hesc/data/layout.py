@@ -2,85 +2,98 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
-from enum import Enum, auto
+from collections.abc import Collection, Sequence
 from itertools import pairwise
 
 from hesc.data.errors import DataError
-from hesc.data.grid import Grid, bare, cell_at, fold, place_of, shorten
+from hesc.data.grid import Grid, bare, cell_at, fold, label_key, place_of, role_of, shorten
 from hesc.data.numbers import is_number, parse_number, stands_for_number
+from hesc.data.raw import SAMPLE, Column, Kind, RawTable, kind_of, spread, usual_kind
 from hesc.data.timestamps import is_stamp
 
 LONG_RUN = 12
 """So many numbers that count up by one are no measurements."""
 _PREAMBLE = 100
-_SAMPLE = 40
+_DECLARED_CODE = re.compile(
+    r"(?:missing|no.?data|fill.?value|fehlwert|缺测|缺失).{0,200}?(?<![\w.])(-\d{2,}(?:\.\d+)?|9{3,}(?:\.\d+)?)(?!\d)",
+    re.IGNORECASE,
+)
 _UNIT = re.compile(
     r"[\[(（].*[\])）]|[kMGT]?(Wh?|VAr?)|[%$€£¥元℃h]|EUR|USD|p\.?u\.?|°[CF]|k?[gmV]|[^\s\d/]{1,5}/[^\s/]{1,5}"
 )
 _LABEL_HEADINGS = {"name", "names", "label", "labels", "id", "名称"}
 
 
-class Kind(Enum):
-    EMPTY = auto()
-    NUMBER = auto()
-    TIME = auto()
-    TEXT = auto()
+def find_body(
+    grid: Grid, wanted: Sequence[str] = (), members: Sequence[Collection[str]] = ()
+) -> tuple[int | None, int]:
+    """The positions of the header, if there is one, and of the first row of data.
 
-
-@dataclass(frozen=True)
-class Layout:
-    """A grid's data rows, with a name (perhaps empty) and a kind for each column."""
-
-    body: Grid
-    names: list[str]
-    kinds: list[Kind]
-    header_line: int | None
-
-    def cells(self, index: int, span: slice = slice(None)) -> list[str]:
-        return [row[index] if index < len(row) else "" for row in self.body.rows[span]]
-
-    def place(self, row: int, index: int) -> str:
-        return place_of(self.body.source, self.body.lines[row], index, cell_at(self.names, index))
-
-
-def kind_of(cell: str) -> Kind:
-    if not cell:
-        return Kind.EMPTY
-    if is_number(cell):
-        return Kind.NUMBER
-    if is_stamp(cell):
-        return Kind.TIME
-    return Kind.NUMBER if stands_for_number(cell) else Kind.TEXT
-
-
-def find_layout(grid: Grid, wanted: Sequence[str] = ()) -> Layout:
-    """`wanted` names columns that the caller expects, which settles where the header is."""
+    Two things settle where the header is: the columns that are `wanted`, and the `members` of each axis.
+    """
     if not grid.rows:
         raise DataError(grid.source, "the table is empty", "check that it was saved")
     header = _row_naming(grid, wanted)
     if header is None:
         header, start = _find_header(grid)
+        if header is None and _names_members(grid.rows[start : start + 2], members):
+            header, start = start, start + 1
     else:
         start = header + 1
-    names = [] if header is None else _names(grid.rows[header])
     if header is not None and start + 1 < len(grid.rows) and _heads_numbers(*grid.rows[start : start + 2]):
         start += 1
-    body = Grid(grid.source, grid.rows[start:], grid.lines[start:], grid.delimiter)
-    if not body.rows:
+    if start >= len(grid.rows):
         raise DataError(grid.source, "there are no rows beneath the header", "check that they were saved")
-    kinds = _column_kinds(_spread(body.rows))
-    if names and len(kinds) == len(names) + 1 and kinds[0] is Kind.TEXT and kind_of(names[0]) is Kind.TEXT:
+    return header, start
+
+
+def table_of(grid: Grid, header: int | None, start: int) -> RawTable:
+    kept = range(start, len(grid.rows))
+    kept_rows = [at for at in kept if not is_comment(grid.rows[at][0])] or kept
+    body = Grid(grid.source, [grid.rows[at] for at in kept_rows], [], grid.delimiter)
+    names = [] if header is None else _names(grid.rows[header])
+    width = _usual_width(spread(body.rows))
+    is_labelled = usual_kind(row[0] for row in spread(body.rows)) is Kind.TEXT
+    if names and width == len(names) + 1 and is_labelled and kind_of(names[0]) is Kind.TEXT:
         names = _with_row_names(names, body)
-    width = len(names) or len(kinds)
-    kinds = _column_kinds(_spread(body.rows), width)
-    return Layout(body, names or [""] * width, kinds, None if header is None else grid.lines[header])
+    width = len(names) or width
+    preamble = [" ".join(row) for row in grid.rows[: start if header is None else header]]
+    code = next((float(match[1]) for line in preamble if (match := _DECLARED_CODE.search(line))), None)
+    return RawTable(
+        grid.source,
+        names or [""] * width,
+        [Column([row[index] if index < len(row) else "" for row in body.rows]) for index in range(width)],
+        [grid.lines[at] for at in kept_rows],
+        None if header is None else grid.lines[header],
+        grid.delimiter,
+        decimal=None,
+        skipped=frozenset(grid.lines) - {grid.lines[at] for at in kept_rows},
+        missing={} if code is None else dict.fromkeys(range(width), code),
+        overlong={at: len(row) for at, row in enumerate(body.rows) if len(row) > width},
+    )
+
+
+def is_comment(cell: str) -> bool:
+    """Whether a row that starts so is commented out. `#1` is a label, and `#N/A` an error."""
+    return cell.startswith(("#", "//")) and not re.fullmatch(
+        r"#\d.*|#[\da-f]{6}|#[A-Z/0]{3,}[!?]|#N/A|#{3,}", cell
+    )
+
+
+def _names_members(rows: list[list[str]], members: Sequence[Collection[str]]) -> bool:
+    """Whether the first row has members that are numbers as headings, and a corner that is no member."""
+    if len(rows) < 2 or len(rows[0]) < 2 or kind_of(rows[0][0]) not in (Kind.TEXT, Kind.EMPTY):
+        return False
+    corner, *headings = map(label_key, rows[0])
+    if len(set(headings)) < len(headings) or any(corner in each for each in members):
+        return False
+    is_corner = not corner or any(label_key(rows[1][0]) in each for each in members)
+    return is_corner and any(2 * sum(name in each for name in headings) >= len(headings) for each in members)
 
 
 def _with_row_names(names: list[str], body: Grid) -> list[str]:
     """R leaves its row names without a heading. A decimal comma also adds a cell, but a whole number."""
-    has_points = any("." in cell for row in _spread(body.rows) for cell in row[1:])
+    has_points = any("." in cell for row in spread(body.rows) for cell in row[1:])
     return ["", *names] if has_points or body.delimiter != "," else names
 
 
@@ -91,45 +104,53 @@ def _names(row: list[str]) -> list[str]:
 
 def _row_naming(grid: Grid, wanted: Sequence[str]) -> int | None:
     """The first row that has the wanted names and is as wide as a header must be."""
-    keys = {fold(name) for name in wanted if not is_number(name)}
+    keys = {fold(name) for name in wanted}
+    if all(map(is_number, keys)) and len(keys) < 2:
+        return None
     for at, row in enumerate(grid.rows[:_PREAMBLE] if keys else []):
         is_title = len(row) == 1 and at + 1 < len(grid.rows) and len(grid.rows[at + 1]) > 1
+        if at and all(map(is_number, keys)) and all(map(is_number, grid.rows[at - 1])):
+            break
         if keys <= {form(name) for name in _names(row) for form in (fold, bare)} and not is_title:
             return at
     return None
 
 
-def _spread(rows: list[list[str]]) -> list[list[str]]:
-    return rows[:: len(rows) // _SAMPLE + 1]
+def _usual_width(rows: Sequence[list[str]]) -> int:
+    widths = Counter(map(len, rows))
+    return max(widths, key=lambda each: (widths[each], each))
 
 
-def _column_kinds(rows: list[list[str]], width: int | None = None) -> list[Kind]:
-    if width is None:
-        widths = Counter(map(len, rows))
-        width = max(widths, key=lambda each: (widths[each], each))
-    kinds = []
-    for index in range(width):
-        counts = Counter(kind_of(cell_at(row, index)) for row in rows)
-        commonest = max((Kind.NUMBER, Kind.TIME, Kind.TEXT), key=counts.__getitem__)
-        kinds.append(commonest if counts[commonest] else Kind.EMPTY)
-    return kinds
+def _column_kinds(rows: Sequence[list[str]]) -> list[Kind]:
+    return [usual_kind(cell_at(row, index) for row in rows) for index in range(_usual_width(rows))]
 
 
 def _find_header(grid: Grid) -> tuple[int | None, int]:
     """The header's position, if there is one, and that of the first row after the titles and header."""
     rows = grid.rows
-    figures = [row for row in _spread(rows[1:]) or rows if any(is_number(c) or is_stamp(c) for c in row)]
+    figures = [row for row in spread(rows[1:]) or rows if any(is_number(c) or is_stamp(c) for c in row)]
     if not figures and not any(map(is_number, rows[0])):
         return _header_of_labels(grid), 1
     kinds = _column_kinds(figures[len(figures) // 4 :] or rows[:1])
     at = 0
     while at + 1 < min(len(rows), _PREAMBLE) and _is_title(grid, at, kinds):
         at += 1
+    at = _past_site_block(grid, at)
     if _is_named(rows[at], kinds) or _is_numbered(grid, at, kinds):
         return at, at + 1
     if at and len(rows[at - 1]) > 1 and not rows[at - 1][0].startswith("#"):
         return at - 1, at  # A header that is too short, which the caller reports.
     return None, at
+
+
+def _past_site_block(grid: Grid, at: int) -> int:
+    """Weather files describe the site in a row or two of their own, above the header of the series."""
+    for later in range(at + 1, min(at + 4, len(grid.rows) - 1)):
+        row, below = grid.rows[later], grid.rows[later + 1]
+        is_timed = role_of(row[0]) in ("time", "year") and kind_of(below[0]) in (Kind.TIME, Kind.NUMBER)
+        if is_timed and len(row) == len(below) > 1 and not any(map(is_number, row)):
+            return later
+    return at
 
 
 def _header_of_labels(grid: Grid) -> int:
@@ -198,15 +219,22 @@ def _is_numbered(grid: Grid, at: int, kinds: list[Kind]) -> bool:
     if corner and kinds[0] is Kind.TIME and kind_of(row[0]) is Kind.TEXT:
         return True
     headings, following = _whole_numbers(row[corner:]), _whole_numbers(below[0][corner:])
+    is_distinct = len(set(headings)) == len(headings) > 0
+    if is_distinct and any(
+        role_of(cell) and kind is Kind.NUMBER for cell, kind in zip(row[:corner], kinds, strict=False)
+    ):
+        return True
     if corner and _are_years(headings) and not _are_years(following):
         return True
     if corner and kinds[0] is Kind.NUMBER:
-        return counts_up([each[0] for each in below[:_SAMPLE]]) and kind_of(row[0]) is not Kind.NUMBER
+        is_word = is_distinct and row[0].isalpha() and len(row[0]) > 2
+        is_counted = counts_up([each[0] for each in below[:SAMPLE]])
+        return (is_word or is_counted) and kind_of(row[0]) is not Kind.NUMBER
     if not headings or not counts_up(row[corner:]):
         return False
     if corner and not row[0]:
         return True
-    has_fractions = not all(_whole_numbers(each[corner:]) for each in _spread(below))
+    has_fractions = not all(_whole_numbers(each[corner:]) for each in spread(below))
     if len(headings) >= LONG_RUN and not (following and following[-1] - following[0] == len(headings) - 1):
         return True
     if len(headings) > 2 and has_fractions:

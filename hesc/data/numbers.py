@@ -16,7 +16,7 @@ _LOOK_ALIKES = str.maketrans(
 )
 _PLAIN = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d{1,4})?", re.ASCII)
 _MISSING = re.compile(
-    r"[-+]?(nan|inf|infinity)|n[./]?a\.?|null|none|nil|missing|err(or)?|tbd|#[a-z/0]+[!?]?|#+|[-–—?.*/]+|缺失|无",
+    r"[-+]?(nan|inf|infinity|∞)|n[./]?a\.?|null|none|nil|missing|err(or)?|tbd|#[a-z/0]+[!?]?|#+|[-–—?.*/]+|缺失|无",
     re.IGNORECASE,
 )
 _DAMAGED = re.compile(r"[-+<>~≈]?\d+([.,]\d|\s+[^\s\d]+$)|[<>~≈]\s*\d")
@@ -68,6 +68,8 @@ class Evidence:
     points: int = 0
     commas: int = 0
     whole: int = 0
+    largest: float = 0
+    """The largest whole number."""
     doubtful: str = ""
     """The first cell that reads both ways, such as `1,234`."""
 
@@ -80,6 +82,7 @@ class Evidence:
             point, comma = parse_number(cell, "."), parse_number(cell, ",")
             if point == comma:
                 found.whole += point is not None
+                found.largest = max(found.largest, abs(point or 0))
             elif comma is None:
                 found.points += 1
             elif point is None:
@@ -89,7 +92,9 @@ class Evidence:
         return found
 
 
-def decimal_mark(column: Evidence, table: Iterable[Evidence], delimiter: str) -> Mark | None:
+def decimal_mark(
+    column: Evidence, table: Iterable[Evidence], delimiter: str, has_dotted_dates: bool
+) -> Mark | None:
     """A column's decimal mark, from its own cells, the other columns or the delimiter; None if in doubt."""
     if column.points or column.commas:
         return "." if column.points >= column.commas else ","
@@ -100,8 +105,10 @@ def decimal_mark(column: Evidence, table: Iterable[Evidence], delimiter: str) ->
     if points != commas:
         return "." if points else ","
     if "." in column.doubtful:
-        return None if delimiter == ";" or commas else "."
-    if delimiter == ";" and not points:
+        # Beside 950, 1.200 would be written 1.2 if its point were a decimal one.
+        is_padded = column.largest >= 100 and column.doubtful.endswith("0")
+        return None if delimiter == ";" or commas or is_padded else "."
+    if delimiter == ";" and not points and has_dotted_dates and not column.whole:
         return ","
     # Three decimals every time would leave no whole number in the column.
     return "." if delimiter == "," and column.whole and not commas else None

@@ -1,23 +1,23 @@
-"""Numbers and labels from users' tables: CSV, TSV, xlsx, .npy and .mat."""
+"""Numbers and labels from users' tables: the chosen cells, in time order, with what labels them."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hesc.data.cells import check_rows, column_labels, column_numbers
-from hesc.data.columns import check_order, data_columns, find_columns, listing
-from hesc.data.delimited import split_text
+from hesc.data.cells import GAP_HINT, column_numbers, is_blank, label_of, not_a_number
+from hesc.data.clocks import zone_named
+from hesc.data.columns import check_order, data_columns, find_columns, listing, locate_columns
 from hesc.data.errors import DataError
-from hesc.data.grid import Grid, place_of
-from hesc.data.layout import Kind, find_layout
-from hesc.data.matrices import read_mat, read_npy
-from hesc.data.plain import parse_plain, split_plain
-from hesc.data.text import decode, read_bytes
-from hesc.data.timeline import Timeline, check_timeline
-from hesc.data.workbooks import read_workbook
+from hesc.data.grid import fold
+from hesc.data.numbers import Mark, is_number
+from hesc.data.raw import Ints, Kind, RawTable, TypedColumn
+from hesc.data.rows import check_rows, find_total
+from hesc.data.sources import Source
+from hesc.data.timeline import Timeline, in_time_order
 
 Columns = str | int | Sequence[str | int] | None
 Rows = tuple[int, int] | None
@@ -25,27 +25,173 @@ Sheet = str | int | None
 
 
 @dataclass(frozen=True)
+class Request:
+    """What to take from a table. `rows` is an inclusive range of data rows, from 1."""
+
+    columns: tuple[str | int, ...] = ()
+    rows: Rows = None
+    sheet: Sheet = None
+    delimiter: str | None = None
+    decimal: Mark | None = None
+    missing: tuple[float | str, ...] = ()
+    zone: str | None = None
+    by_position: bool = False
+    has_default: bool = False
+    as_labels: bool = False
+    numbers_are_headings: bool = False
+    """Whether `columns` are members of a set. They are still positions where no heading is a number."""
+
+
+@dataclass(frozen=True, eq=False)
 class Table:
-    values: NDArray[np.float64]
+    """`values` holds numbers, with NaN for a gap, or labels, with None for a gap."""
+
+    values: NDArray[Any]
     names: list[str]
     """Each column's heading, or an empty string."""
-    locate: Callable[[int, int], str]
+    raw: RawTable
+    rows: Ints
+    """The row of `raw` that each row came from."""
+    columns: list[int]
+    """The same for columns, with -1 for one that is absent."""
+    request: Request = field(default_factory=Request)
     timeline: Timeline | None = None
+    total: DataError | None = None
+    """The error for a row of totals. It does no harm where rows are matched by their labels."""
 
     def place(self, position: int) -> str:
         """The file, row and column of `values.flat[position]`."""
-        return self.locate(*divmod(int(position), self.values.shape[1]))
+        row, at = divmod(int(position), self.values.shape[1])
+        return self.raw.source if self.columns[at] < 0 else self.raw.place(self.rows[row], self.columns[at])
+
+    @property
+    def gaps(self) -> NDArray[np.bool_]:
+        return np.asarray(self.values == None if self.values.dtype == object else np.isnan(self.values))  # noqa: E711
+
+    def gap_error(self, position: int) -> DataError:
+        row, at = divmod(int(position), self.values.shape[1])
+        cell = self.raw.columns[self.columns[at]].cell(self.rows[row])
+        if is_blank(cell):
+            return not_a_number(self.raw, self.rows[row], self.columns[at])
+        return DataError(self.place(position), f"{cell} is the code for a missing value", GAP_HINT)
+
+    def check_as_list(self) -> None:
+        """Refuse what makes the rows unfit to be taken one after another."""
+        if fault := self.total or (self.timeline and self.timeline.fault):
+            raise fault
+        if not self.request.columns and not self.request.by_position:
+            check_order(self.raw.source, self.names)
+
+    def check_no_gaps(self) -> None:
+        if (gaps := self.gaps).any():
+            raise self.gap_error(int(gaps.argmax()))
+
+
+def select(source: Source, request: Request, members: Sequence[Collection[str]] = ()) -> Table:
+    """The requested cells. The `members` of the declared axes help to tell a header of numbers from data."""
+    headings = [each for each in request.columns if isinstance(each, str)]
+    if request.numbers_are_headings and len(headings) < len(request.columns):
+        named = list(map(str, request.columns))
+        raw = source.table(request.sheet, named, members, request.delimiter)
+        if headings or any(map(is_number, raw.names)):
+            headings, request = named, replace(request, columns=tuple(named))
+    raw = source.table(request.sheet, headings, members, request.delimiter)
+    chosen = _choose(raw, request)
+    span = _span(raw.source, request.rows, len(raw))
+    check_rows(raw, span)
+    if (key := ("total", span)) not in raw.memo:
+        raw.memo[key] = find_total(raw, span)
+    names = [raw.names[index] if index >= 0 else str(request.columns[at]) for at, index in enumerate(chosen)]
+    try:
+        values = np.column_stack([_cells(raw, index, span, request) for index in chosen])
+        table = Table(
+            values, names, raw, np.arange(span.start, span.stop), chosen, request, total=raw.memo[key]
+        )
+        return table if request.by_position else _in_time_order(table, span)
+    except DataError as error:
+        is_same_row = (
+            raw.memo[key] and error.place.split(", column")[0] == raw.memo[key].place.split(", column")[0]
+        )
+        raise (raw.memo[key] if is_same_row else error) from None
+
+
+def _in_time_order(table: Table, span: range) -> Table:
+    raw, name, blank = table.raw, table.request.zone, table.gaps.all(axis=1)
+    if (key := ("times", span, name, blank.tobytes() if blank.any() else None)) not in raw.memo:
+        raw.memo[key] = in_time_order(
+            raw, span, blank, None if name is None else zone_named(name, raw.source)
+        )
+    order, timeline = raw.memo[key]
+    if len(order) < len(span) or (np.diff(order) < 0).any():
+        table = replace(table, values=table.values[order], rows=table.rows[order])
+    return replace(table, timeline=timeline)
+
+
+def _choose(raw: RawTable, request: Request) -> list[int]:
+    # Positions do not count the index of a pandas object.
+    wanted = [
+        (raw.aliases.get(fold(each), -1) + 1 or each)
+        if isinstance(each, str)
+        else each + (raw.index or 0) * (each > 0)
+        for each in request.columns
+    ]
+    is_bare = raw.index is not None and len(raw.names) == raw.index + 1 and not raw.names[-1]
+    if raw.is_chosen or (is_bare and len(wanted) == 1 and isinstance(wanted[0], str)):
+        return list(range(raw.index or 0, len(raw.names)))
+    if wanted:
+        may_lack = request.has_default and any(raw.names)
+        return (locate_columns if may_lack else find_columns)(raw.source, raw.names, wanted)
+    if not request.as_labels:
+        if "data" not in raw.memo:
+            raw.memo["data"] = data_columns(raw)
+        return list(raw.memo["data"])
+    if raw.index is not None:
+        return list(range(raw.index, len(raw.names)))
+    chosen = [index for index, kind in enumerate(raw.kinds) if kind is not Kind.EMPTY]
+    chosen = [index for index in chosen if raw.names[index]] or chosen
+    if len(chosen) != 1:
+        hint = f"name one with `column`: {listing(raw.names) or 'they count from 1'}"
+        raise DataError(raw.source, "several columns could hold the labels", hint)
+    return chosen
+
+
+def _cells(raw: RawTable, index: int, span: range, request: Request) -> NDArray[Any]:
+    if index < 0:
+        return np.full(len(span), None if request.as_labels else np.nan)
+    column, rows = raw.columns[index], slice(span.start, span.stop)
+    if request.as_labels:
+        cells, codes = column.distinct
+        labels = [label_of(cell) if cell else None for cell in cells]
+        values = np.array([None if each in request.missing else each for each in labels], object)[codes[rows]]
+        if isinstance(column, TypedColumn) and len(broken := np.flatnonzero(column.plain[rows] % 1 > 0)):
+            raise DataError(
+                raw.place(span[broken[0]], index), "a label cannot be a fraction", "use whole numbers"
+            )
+        return values
+    values = column_numbers(raw, index, request.decimal)[rows]
+    if column.plain is None or request.decimal == ",":
+        for row in span.start + np.flatnonzero(np.isnan(values)):
+            if not is_blank(cell := column.cell(row)) and cell not in request.missing:
+                raise not_a_number(raw, row, index)
+    numbers = [each for each in (*request.missing, raw.missing.get(index)) if isinstance(each, int | float)]
+    return np.where(np.isin(values, numbers), np.nan, values) if numbers else values
+
+
+def _span(source: str, rows: Rows, count: int) -> range:
+    first, last = rows or (1, count)
+    if not 1 <= first <= last:
+        raise DataError(source, f"rows {first}..{last} is no range of rows", "rows count upward from 1")
+    if last > count:
+        problem = f"rows {first}..{last} were asked for, but there are only {count} rows of data"
+        raise DataError(source, problem, f"choose rows within 1..{count}")
+    return range(first - 1, last)
 
 
 def read_numbers(path: Path | str, column: Columns = None, rows: Rows = None, sheet: Sheet = None) -> Table:
-    """Read the given columns, or all that hold data. `rows` is an inclusive range of data rows, from 1."""
-    source, data, wanted = str(path), read_bytes(path), _as_list(column, path)
-    if _is_array(data, source):
-        return _read_array(data, source, wanted, rows, sheet)
-    plain = _read_plain(data, source, wanted, rows) if sheet is None else None
-    table = plain or _read_cells(data, source, wanted, rows, sheet)
-    if not wanted:
-        check_order(source, table.names)
+    """Read the given columns, or all that hold data, with no gap."""
+    table = select(Source.open(path), Request(_as_tuple(column, path), rows, sheet))
+    table.check_as_list()
+    table.check_no_gaps()
     return table
 
 
@@ -53,124 +199,18 @@ def read_labels(
     path: Path | str, column: Columns = None, rows: Rows = None, sheet: Sheet = None
 ) -> list[int | str]:
     """Read members of a set, row by row. Whole numbers become integers."""
-    source, data, wanted = str(path), read_bytes(path), _as_list(column, path)
-    if _is_array(data, source):
-        table = _read_array(data, source, wanted, rows, sheet)
-        if len(broken := np.flatnonzero(table.values % 1)):
-            raise DataError(table.place(broken[0]), "a label cannot be a fraction", "use whole numbers")
-        return [int(value) for value in table.values.flat]
-    layout = find_layout(_read_grid(data, source, sheet), [each for each in wanted if isinstance(each, str)])
-    source = layout.body.source
-    if wanted:
-        chosen = find_columns(source, layout.names, wanted)
-    else:
-        chosen = [index for index, kind in enumerate(layout.kinds) if kind is not Kind.EMPTY]
-        chosen = [index for index in chosen if layout.names[index]] or chosen
-        if len(chosen) != 1:
-            hint = f"name one with `column`: {listing(layout.names) or 'they count from 1'}"
-            raise DataError(source, "several columns could hold the labels", hint)
-    span = _span(source, rows, len(layout.body.rows))
-    check_rows(layout, span)
-    columns = [column_labels(layout, index, span) for index in chosen]
-    return [label for row in zip(*columns, strict=True) for label in row]
+    table = select(
+        Source.open(path), Request(_as_tuple(column, path), rows, sheet, by_position=True, as_labels=True)
+    )
+    table.check_as_list()
+    table.check_no_gaps()
+    return list(table.values.flat)
 
 
-def _as_list(column: Columns, path: Path | str) -> list[str | int]:
+def _as_tuple(column: Columns, path: Path | str) -> tuple[str | int, ...]:
     if column is None:
-        return []
-    wanted = [column] if isinstance(column, str | int) else list(column)
+        return ()
+    wanted = (column,) if isinstance(column, str | int) else tuple(column)
     if not wanted:
         raise DataError(path, "the list of columns is empty", "name a column, or leave `column` out")
     return wanted
-
-
-def _span(source: str, rows: Rows, count: int) -> slice:
-    first, last = rows or (1, count)
-    if not 1 <= first <= last:
-        raise DataError(source, f"rows {first}..{last} is no range of rows", "rows count upward from 1")
-    if last > count:
-        problem = f"rows {first}..{last} were asked for, but there are only {count} rows of data"
-        raise DataError(source, problem, f"choose rows within 1..{count}")
-    return slice(first - 1, last)
-
-
-def _is_array(data: bytes, source: str) -> bool:
-    is_old_matlab = source.lower().endswith(".mat") and b"\0" in data[:4]
-    return data.startswith((b"\x93NUMPY", b"MATLAB 5.0", b"MATLAB 7.3")) or is_old_matlab
-
-
-def _read_cells(data: bytes, source: str, wanted: list[str | int], rows: Rows, sheet: Sheet) -> Table:
-    layout = find_layout(_read_grid(data, source, sheet), [each for each in wanted if isinstance(each, str)])
-    chosen = find_columns(layout.body.source, layout.names, wanted) if wanted else data_columns(layout)
-    span = _span(layout.body.source, rows, len(layout.body.rows))
-    check_rows(layout, span)
-    return Table(
-        column_numbers(layout, chosen, span),
-        [layout.names[index] for index in chosen],
-        lambda row, at: layout.place(span.start + row, chosen[at]),
-        check_timeline(layout, span),
-    )
-
-
-def _read_grid(data: bytes, source: str, sheet: Sheet) -> Grid:
-    if data.startswith(b"PK\x03\x04"):
-        return read_workbook(data, source, sheet)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        problem = "this is an old xls workbook, or one with a password"
-        raise DataError(source, problem, "save it as xlsx or CSV, without a password")
-    if sheet is not None:
-        raise DataError(source, "a text file has no sheets", "leave `sheet` out")
-    return split_text(decode(data, source), source)
-
-
-def _read_array(data: bytes, source: str, wanted: list[str | int], rows: Rows, sheet: Sheet) -> Table:
-    if data.startswith(b"\x93NUMPY"):
-        if sheet is not None:
-            raise DataError(source, "a NumPy array has no sheets", "leave `sheet` out")
-        values = read_npy(data, source)
-    elif sheet is None and wanted and all(isinstance(each, str) for each in wanted):
-        return _side_by_side([_read_array(data, source, [], rows, each) for each in wanted], source)
-    else:
-        name, values = read_mat(data, source, None if sheet is None else str(sheet))
-        source = f'{source}, variable "{name}"'
-    width = values.shape[1]
-    chosen = find_columns(source, [""] * width, wanted) if wanted else range(width)
-    span = _span(source, rows, len(values))
-    table = Table(
-        values[span, chosen] if wanted else values[span],
-        [str(sheet) if sheet and width == 1 else ""] * len(chosen),
-        lambda row, at: place_of(source, span.start + row + 1, chosen[at]),
-    )
-    if len(broken := np.flatnonzero(~np.isfinite(table.values))):
-        problem = f"{table.values.flat[broken[0]]} is not a finite number"
-        raise DataError(table.place(broken[0]), problem, "fill it in; gaps are never filled for you")
-    return table
-
-
-def _side_by_side(tables: list[Table], source: str) -> Table:
-    if len({len(table.values) for table in tables}) > 1:
-        raise DataError(source, "these variables differ in their number of rows", "read them one by one")
-    owners = [(table, index) for table in tables for index in range(len(table.names))]
-    return Table(
-        np.hstack([table.values for table in tables]),
-        [name for table in tables for name in table.names],
-        lambda row, at: owners[at][0].locate(row, owners[at][1]),
-    )
-
-
-def _read_plain(data: bytes, source: str, wanted: list[str | int], rows: Rows) -> Table | None:
-    if (parts := split_plain(data)) is None:
-        return None
-    names, lines = parts
-    try:
-        span = _span(source, rows, len(lines))
-        chosen = find_columns(source, names, wanted) if wanted else range(len(names))
-    except DataError:
-        return None  # The first line may yet turn out to be a title.
-    if (values := parse_plain(lines[span], len(names))) is None:
-        return None
-    return Table(
-        values[:, chosen] if wanted else values,
-        [names[index] for index in chosen],
-        lambda row, at: place_of(source, span.start + row + 2, chosen[at], names[chosen[at]]),
-    )

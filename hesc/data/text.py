@@ -1,10 +1,12 @@
 """Bytes and text of users' files, in whatever encoding they were saved."""
 
 import codecs
+import gzip
+import io
 import re
 from pathlib import Path
 
-from hesc.data.errors import DataError
+from hesc.data.errors import DataError, refusing_damage
 from hesc.limits import DATA_BYTES, Limit
 from hesc.outputs import note_input
 
@@ -41,7 +43,16 @@ def read_bytes(path: Path | str, limit: Limit = DATA_BYTES) -> bytes:
         raise DataError(path, f"cannot read this file: {reason}", "check the path") from None
     if max(size, arrived) > limit.value:
         raise DataError(path, "the file has too many bytes", limit.hint)
-    return b"".join(chunks)
+    data = b"".join(chunks)
+    return _unzipped(data, path, limit) if data.startswith(b"\x1f\x8b") else data
+
+
+def _unzipped(data: bytes, path: Path | str, limit: Limit) -> bytes:
+    with refusing_damage(str(path), "a gzip file"), gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+        unpacked = stream.read(limit.value + 1)
+    if len(unpacked) > limit.value:
+        raise DataError(path, "the file unpacks to too many bytes", limit.hint)
+    return unpacked
 
 
 def read_text(path: Path | str, limit: Limit = DATA_BYTES) -> str:

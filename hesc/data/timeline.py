@@ -1,214 +1,237 @@
-"""Checking that a table's rows follow each other in time, with none missing or repeated."""
+"""Putting a table's rows in time order, and finding times that are missing or repeated."""
 
-from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hesc.data.columns import role_of
+from hesc.data.clocks import moment, summer_time_readings, without_calendar_jumps
 from hesc.data.errors import DataError
-from hesc.data.grid import fold, shorten
-from hesc.data.layout import Kind, Layout
-from hesc.data.numbers import parse_number
-from hesc.data.timestamps import DAY, Stamp, is_stamp, parse_offset, parse_stamp
-
-Floats = NDArray[np.float64]
-_HINT = (
-    'mend the rows, or choose a stretch with `rows`; if this is meant, head the column "label". '
-    "Where clocks change for summer, write times in UTC or with their offset"
-)
+from hesc.data.grid import shorten
+from hesc.data.layout import LONG_RUN
+from hesc.data.raw import Floats, Ints, Kind, RawTable
+from hesc.data.row_times import TIME_HINT, RowTimes, TimeColumns
+from hesc.data.timestamps import DAY, offset_name
 
 
 @dataclass(frozen=True)
 class Timeline:
-    times: NDArray[np.datetime64]
-    """When each row is, by its own clock."""
+    """The times of a table's rows."""
+
+    keys: Floats
+    """Time that runs evenly: in seconds if `is_clocked`, else in step numbers or months."""
     step: float
-    """The seconds from each row to the next."""
-    is_single: bool
-    """False where the rows pass through the same times more than once, as for several sites."""
+    """The usual difference between one key and the next."""
+    is_clocked: bool
+    local: Floats | None = None
+    """Seconds since 1970 by the file's clock, where it has dates."""
+    offset: float | None = None
+    """The seconds by which the first time is ahead of UTC, where the file says."""
+    columns: tuple[int, ...] = ()
+    fault: DataError | None = None
+    """The first gap or repeat. The declared axes may yet account for it."""
+
+    @property
+    def is_single(self) -> bool:
+        """False where the rows pass through the same times more than once, as for several sites."""
+        return bool((np.diff(self.keys) > 0).all())
 
 
-@dataclass(frozen=True)
-class _Fault:
-    row: int
-    problem: str
-
-
-def check_timeline(layout: Layout, span: slice) -> Timeline | None:
-    """Refuse gaps and repeats among the rows in `span`. Rows with dates give their timeline."""
-    checker = _Checker(layout, span)
-    if len(layout.body.rows[span]) < 2:
-        return None
+def in_time_order(
+    raw: RawTable, span: range, blank: NDArray[np.bool_], zone: ZoneInfo | None
+) -> tuple[Ints, Timeline | None]:
+    """The positions within `span` in time order, and their timeline. `blank` rows hold no values."""
+    if len(span) < 2:
+        return np.arange(len(span)), None
+    columns = TimeColumns(raw, span)
+    outcomes: list[tuple[float, Ints, Timeline | None]] = []
+    unreadable = None
     # 01/02/2024 may be either of two days; only one reading makes a year run evenly.
-    failures = []
     for day_first in (True, False):
-        outcome = checker.check(day_first)
-        if not isinstance(outcome, tuple):
-            return outcome
-        failures.append(outcome)
-    index, fault = max(failures, key=lambda failure: failure[1].row)
-    raise DataError(layout.place(span.start + fault.row, index), fault.problem, _HINT)
-
-
-class _Checker:
-    def __init__(self, layout: Layout, span: slice) -> None:
-        self.layout, self.span = layout, span
-        self.counters: dict[str, int] = {}
-        self.stamped: list[int] = []
-        self.has_labels = False
-        for index, (name, kind) in enumerate(zip(layout.names, layout.kinds, strict=True)):
-            self._classify(index, name, kind)
-
-    def _classify(self, index: int, name: str, kind: Kind) -> None:
-        role = role_of(name)
-        if kind is Kind.TEXT and parse_offset(self.cells(index)[0]) is not None:
-            role = "zone"
-        if fold(name) == "label" or role == "index" or (kind is Kind.TEXT and role != "zone"):
-            self.has_labels |= len(set(self.cells(index))) > 1
-        elif role == "zone":
-            self.counters.setdefault("zone", index)
-        elif kind is Kind.TIME or (role == "time" and is_stamp(self.cells(index)[0])):
-            cells = self.cells(index)
-            if 2 * cells.count("") <= len(cells):  # Merged cells leave most of a column empty.
-                self.stamped.append(index)
-        elif role and kind is Kind.NUMBER:
-            self.counters.setdefault(role, index)
-
-    def cells(self, index: int) -> list[str]:
-        return self.layout.cells(index, self.span)
-
-    def numbers(self, role: str) -> Floats | None:
-        if role not in self.counters:
-            return None
-        cells = self.cells(self.counters[role])
-        for mark in (".", ","):
-            numbers = [parse_number(cell, mark) for cell in cells]
-            if None not in numbers:
-                values = np.array(numbers, dtype=float)
-                return values if np.abs(values).max() < 1e14 else None
-        return None
-
-    def check(self, day_first: bool) -> Timeline | tuple[int, _Fault] | None:
-        days = clock = None
-        offsets = np.zeros(len(self.layout.body.rows[self.span]))
-        shown: list[int] = []
-        for index in self.stamped:
-            if days is not None and clock is not None:
-                break
-            stamps = _stamps(self.cells(index), day_first)
-            if isinstance(stamps, _Fault):
-                return index, stamps
-            if days is None and stamps[0].day is not None:
-                days = np.array([stamp.day or 0 for stamp in stamps], dtype=float)
-                shown.append(index)
-            if clock is None and any(stamp.clock for stamp in stamps):
-                clock = np.array([stamp.clock or 0 for stamp in stamps], dtype=float)
-                offsets = np.array([stamp.offset for stamp in stamps], dtype=float)
-                shown.append(index)
-        if days is None and (days := self._calendar()) is not None:
-            shown.append(self.counters["day"])
-        if days is None:
-            return self._check_counters(clock, shown)
-        if clock is None and (clock := self._clock()) is not None:
-            shown.append(self.counters["hour"])
-        if "zone" in self.counters and not offsets.any():
-            offsets = np.array([_offset(cell) for cell in self.cells(self.counters["zone"])], dtype=float)
-        return self._check_dates(days, clock, offsets, shown[-1])
-
-    def _calendar(self) -> Floats | None:
-        """Dates from columns of months and days, and perhaps years."""
-        years, months, days = self.numbers("year"), self.numbers("month"), self.numbers("day")
-        if months is None or days is None:
-            return None
-        if years is None:
-            first = 2000 if ((months == 2) & (days == 29)).any() else 2001
-            years = first + np.cumsum(np.diff(months, prepend=months[0]) == -11, dtype=float)
         try:
-            dates = [date(int(y), int(m), int(d)) for y, m, d in zip(years, months, days, strict=True)]
-        except (ValueError, OverflowError):
-            return None
-        return np.array([each.toordinal() for each in dates], dtype=float)
+            times = columns.times(day_first)
+        except DataError as error:
+            unreadable = error
+            continue
+        outcomes.append(
+            _Ordering(columns, times, blank, zone).find() if times else (0, np.arange(len(span)), None)
+        )
+        if not outcomes[-1][0] and (not times or times.kind != "dates"):
+            break
+    if not outcomes:
+        assert unreadable is not None
+        raise unreadable
+    _, order, timeline = min(outcomes, key=lambda outcome: outcome[0])
+    if timeline is None or timeline.local is None:
+        fault = _day_number_fault(columns)
+        if fault and timeline is None:
+            raise fault
+        if fault and timeline and not timeline.fault:
+            timeline = replace(timeline, fault=fault)
+    return order, timeline
 
-    def _clock(self) -> Floats | None:
-        hours, minutes = self.numbers("hour"), self.numbers("minute")
-        if hours is None or hours.min() < 0 or hours.max() > 25:
-            return None
-        return np.round(3600 * hours + (0 if minutes is None else 60 * minutes))
 
-    def _check_counters(self, clock: Floats | None, shown: list[int]) -> tuple[int, _Fault] | None:
-        counted = [(shown[-1], clock)] if clock is not None else []
-        for role in () if counted else ("hour", "time"):
-            if (values := self.numbers(role)) is not None:
-                minutes = self.numbers("minute") if role == "hour" else None
-                counted.append((self.counters[role], values if minutes is None else values + minutes / 60))
-        for index, values in counted:
-            if fault := _counter_fault(values, self.cells(index), self.has_labels or len(counted) > 1):
-                return index, fault
-        if (days := self.numbers("day")) is not None and (days % 1 == 0).all():
-            return self._check_day_numbers(days)
+def check_zones(series: Sequence[tuple[str, str | None, Timeline]]) -> None:
+    """Refuse series (file, zone asked for, times) whose offsets put them at different times of day."""
+    known = [
+        (source, zone, line.offset, line.local.min(), line.step)
+        for source, zone, line in series
+        if line.local is not None and line.offset is not None and line.step < DAY
+    ]
+    for (first, asked, offset, start, step), (source, zone, its_offset, its_start, its_step) in combinations(
+        known, 2
+    ):
+        apart = abs((its_start - its_offset - start + offset + DAY / 2) % DAY - DAY / 2)
+        if offset != its_offset and not (zone and zone == asked) and apart >= min(step, its_step, 1800):
+            problem = (
+                f"it starts at {moment(its_start):%H:%M} in the zone {offset_name(its_offset)}, and {first} "
+                f"at {moment(start):%H:%M} in {offset_name(offset)}: their rows are {apart / 3600:g} h apart"
+            )
+            raise DataError(
+                source, problem, 'move both to one clock, as with zone = "Asia/Shanghai" in `read`'
+            )
+
+
+class _Ordering:
+    def __init__(
+        self, columns: TimeColumns, times: RowTimes, blank: NDArray[np.bool_], zone: ZoneInfo | None
+    ) -> None:
+        self.raw, self.start, self.times, self.blank, self.zone = (
+            columns.raw,
+            columns.rows.start,
+            times,
+            blank,
+            zone,
+        )
+        self.labels = [index for index in columns.labels if index not in times.columns]
+        self.is_dated = times.kind in ("stamps", "dates")
+        self.has_labels = bool(self.labels) or len({"hour", "time"} & set(columns.counters)) > 1
+
+    def find(self) -> tuple[float, Ints, Timeline | None]:
+        """How badly the rows fit a series, their order, and their timeline."""
+        times, rows = self.times, np.arange(len(self.times.local))
+        keys = times.local - (0 if times.offsets is None else times.offsets)
+        months = _months(keys) if times.kind == "dates" else None
+        keys = keys if months is None else months
+        step = _usual_step(keys, insist=times.kind == "stamps" and not self.has_labels)
+        if step is None and times.kind == "stamps" and len(np.unique(keys)) > 1 and not self._names_rows():
+            step = _usual_step(keys, insist=True)
+        if step is None or (times.kind == "count" and not self._counts(keys, step)):
+            return 0.5, rows, None
+        if self.is_dated and months is None:
+            rows, keys = self._evenly(keys, step)
+        wrong = self._wrong(keys, step)
+        if len(wrong) or self._is_turned(keys):
+            order = np.argsort(keys, kind="stable")
+            # Without dates, the same hours may come again on another day, which sorting would mix in.
+            if self.is_dated or len(np.unique(keys)) == len(keys):
+                rows, keys = rows[order], keys[order]
+                wrong = self._wrong(keys, step)
+        fault = self._fault(rows, keys, int(wrong[0])) if len(wrong) else None
+        local = times.local[rows] if self.is_dated and months is None else None
+        if times.kind == "dates" and local is not None and not self.has_labels and not fault:
+            repeats = _repeats(keys)  # The rows of a date share it out.
+            step /= repeats
+            keys = local = keys + np.arange(len(keys)) % repeats * step
+        offset = None if times.offsets is None else float(times.offsets[rows[keys.argmin()]])
+        is_clocked = times.kind != "count" and months is None
+        badness = len(wrong) + 0.25 * (months is not None and np.ptp(times.local) > 0) * (len(keys) < 12)
+        return badness, rows, Timeline(keys, step, is_clocked, local, offset, times.columns, fault)
+
+    def _names_rows(self) -> bool:
+        """Whether each row has a label of its own, as plants with a date of commissioning do."""
+        return any(len(self.raw.columns[index].distinct[0]) == len(self.raw) for index in self.labels)
+
+    def _counts(self, values: Floats, step: float) -> bool:
+        """A column that seldom counts holds something else: T may be a temperature."""
+        if values.min() in (0, 1) and (np.diff(np.unique(values)) == 1).all():
+            is_text = any(self.raw.columns[index].kind is Kind.TEXT for index in self.labels)
+            return not (is_text and self._names_rows() and len(self.raw.names[self.times.columns[-1]]) == 1)
+        if 2 * len(np.unique(np.round(np.diff(values) / step))) > len(values) + 4:
+            return False
+        is_named = len(self.raw.names[self.times.columns[-1]]) > 1 and not self._names_rows()
+        is_even = is_named and len(np.unique(np.diff(np.sort(values)))) == 1
+        return is_even or 2 * len(self._wrong(values, step)) <= len(values)
+
+    def _is_turned(self, keys: Floats) -> bool:
+        """Whether times that come once each start in the middle, other than a day that starts at 06:00."""
+        if self.is_dated or (np.diff(keys) >= 0).all():
+            return False
+        return not (len(keys) >= LONG_RUN and (self.times.kind == "clock" or keys.min() == 0))
+
+    def _evenly(self, keys: Floats, step: float) -> tuple[Ints, Floats]:
+        """The rows that are kept, and their times without the jumps that calendars and clocks make."""
+        local, rows = self.times.local, np.arange(len(keys))
+        if (np.diff(keys) == step).all() and not self.blank.any():
+            return rows, keys
+        best = without_calendar_jumps(keys, local, step)
+        if self.times.offsets is not None or self.times.kind == "dates" or step > 3600:
+            return rows, best
+        order = np.argsort(best, kind="stable")
+        wrong = self._wrong(best[order], step)
+        suspects = np.concatenate([local[order[wrong]][:10], np.unique(local[self.blank] // DAY * DAY)[:400]])
+        least = len(wrong) + bool(self.blank.any())
+        for offsets, skipped in summer_time_readings(local, suspects, self.zone):
+            if (skipped & ~self.blank).any() or skipped.all():
+                continue
+            trial = without_calendar_jumps((keys - offsets)[~skipped], local[~skipped], step)
+            if (
+                count := len(self._wrong(np.sort(trial), step)) + (self.blank.any() and not skipped.any())
+            ) < least:
+                least, rows, best = count, np.flatnonzero(~skipped), trial
+        return rows, best
+
+    def _wrong(self, keys: Floats, step: float) -> Ints:
+        """The rows that do not follow from the row before."""
+        repeats = _repeats(keys) if self.has_labels or self.times.kind == "dates" else 1
+        expected = step * (np.arange(1, len(keys)) % repeats == 0)
+        wrong = np.abs(np.diff(keys) - expected) > 0.02 * step
+        if (self.has_labels or not self.is_dated) and keys.max() > keys.min():
+            restarts = (keys[:-1] == keys.max()) & (keys[1:] == keys.min())
+            wrong &= ~(restarts & (not self.is_dated or len(np.unique(keys)) * repeats < len(keys)))
+        return np.flatnonzero(wrong) + 1
+
+    def _fault(self, rows: Ints, keys: Floats, at: int) -> DataError:
+        index, pair = self.times.columns[-1], rows[[at - 1, at]]
+        cells = [shorten(self.raw.columns[index].cell(self.start + row)) for row in pair]
+        if self.is_dated and len(self.times.columns) > 1:
+            cells = [f"{moment(time):%Y-%m-%d %H:%M}" for time in self.times.local[pair]]
+        place = self.raw.place(self.start + pair[1], index)
+        return DataError(place, _problem(keys[at] - keys[at - 1], *cells), TIME_HINT)
+
+
+def _day_number_fault(columns: TimeColumns) -> DataError | None:
+    """Days may repeat, once for each hour, and may start again each month or year."""
+    if (days := columns.numbers("day")) is None or (days % 1).any():
         return None
-
-    def _check_day_numbers(self, days: Floats) -> tuple[int, _Fault] | None:
-        """Days may repeat, once for each hour, and may start again each month or year."""
-        index, steps = self.counters["day"], np.diff(days)
-        if 2 * (steps == 1).sum() <= (steps > 0).sum():
-            return None
-        one_row_each = 2 * (steps == 0).sum() < len(steps) and not self.has_labels
-        wrong = (steps > 1) | ((steps == 0) & one_row_each)
-        return (index, _fault(int(wrong.argmax()) + 1, days, self.cells(index))) if wrong.any() else None
-
-    def _check_dates(
-        self, days: Floats, clock: Floats | None, offsets: Floats, index: int
-    ) -> Timeline | tuple[int, _Fault] | None:
-        local = days * DAY + (0 if clock is None else clock)
-        times = local - offsets
-        months = _months(days) if clock is None else None
-        keys = times if months is None else months
-        step = _usual_step(keys, insist=clock is not None and not self.has_labels)
-        if step is None:
-            return None
-        repeats = _repeats(keys) if clock is None or self.has_labels else 1
-        wrong = _off_step(keys, step, repeats, may_restart=self.has_labels)
-        if months is None:
-            wrong = _without_year_joins(wrong, local, step)
-        if len(wrong):
-            return index, _fault(int(wrong[0]), keys, self.cells(index))
-        if months is not None or not DAY <= local[0] < date.max.toordinal() * DAY:
-            return None
-        is_single = len(np.unique(times)) * (repeats if clock is None else 1) >= len(times)
-        seconds = (local - date(1970, 1, 1).toordinal() * DAY).astype(np.int64)
-        return Timeline(seconds.astype("datetime64[s]"), step / repeats, is_single)
+    steps = np.diff(days)
+    if 2 * (steps == 1).sum() <= (steps > 0).sum():
+        return None
+    one_row_each = 2 * (steps == 0).sum() < len(steps) and not columns.labels
+    if not (wrong := (steps > 1) | ((steps == 0) & one_row_each)).any():
+        return None
+    at = int(wrong.argmax())
+    place = columns.raw.place(columns.rows.start + at + 1, columns.counters["day"])
+    return DataError(place, _problem(steps[at], f"{days[at]:g}", f"{days[at + 1]:g}"), TIME_HINT)
 
 
-def _offset(cell: str) -> float:
-    return parse_offset(cell) or 3600 * min(max(parse_number(cell) or 0, -24), 24)
-
-
-def _stamps(cells: list[str], day_first: bool) -> list[Stamp] | _Fault:
-    stamps = []
-    for row, cell in enumerate(cells):
-        if (stamp := parse_stamp(cell, day_first)) is None:
-            return _Fault(row, f'"{shorten(cell)}" is not a date or time' if cell else "the time is missing")
-        stamps.append(stamp)
-    return stamps
-
-
-def _months(days: Floats) -> Floats | None:
-    """Months since the year 0, if the dates are one to a month."""
-    dates = [date.fromordinal(max(int(day), 1)) for day in days]
-    months = np.array([12 * each.year + each.month for each in dates], dtype=float)
-    return months if len(np.unique(months)) == len(np.unique(days)) > 2 else None
+def _months(seconds: Floats) -> Floats | None:
+    """Months since 1970, if the dates are one to a month."""
+    months = (seconds // DAY).astype(np.int64).astype("datetime64[D]").astype("datetime64[M]").astype(float)
+    return months if len(np.unique(months)) == len(np.unique(seconds)) > 2 else None
 
 
 def _usual_step(keys: Floats, insist: bool = False) -> float | None:
     """The step between most times; None for times that are no series, such as dates of purchase."""
-    steps = np.diff(np.unique(keys))
-    if not len(steps):
+    steps = np.diff(np.sort(keys))
+    if not len(steps := steps[steps > 0]):
         return 1.0 if insist else None
     step = float(np.sort(steps)[(len(steps) - 1) // 2])
-    return step if insist or 2 * np.isclose(steps, step, rtol=0.02, atol=0).sum() > len(steps) else None
+    is_series = 2 * np.isclose(steps, step, rtol=0.02, atol=0).sum() > len(steps)
+    return step if insist or is_series else None
 
 
 def _repeats(keys: Floats) -> int:
@@ -217,43 +240,9 @@ def _repeats(keys: Floats) -> int:
     return int(np.bincount(runs).argmax())
 
 
-def _off_step(keys: Floats, step: float, repeats: int, may_restart: bool) -> NDArray[np.intp]:
-    """The rows that do not follow from the row before."""
-    expected = step * (np.arange(1, len(keys)) % repeats == 0)
-    wrong = np.abs(np.diff(keys) - expected) > 0.02 * step
-    if may_restart and keys.max() > keys.min():
-        wrong &= ~((keys[:-1] == keys.max()) & (keys[1:] == keys.min()))
-    return np.flatnonzero(wrong) + 1
-
-
-def _without_year_joins(wrong: NDArray[np.intp], local: Floats, step: float) -> NDArray[np.intp]:
-    """A typical meteorological year takes each month from another year."""
-    if not 3 <= len(wrong) <= 12 or local.min() < 2 * DAY or local.max() > 3e11:
-        return wrong
-
-    def joins(row: int) -> bool:
-        due, found = (datetime.min + timedelta(seconds=t - DAY) for t in (local[row - 1] + step, local[row]))
-        if (due.month, due.day) == (2, 29):
-            due += timedelta(days=1)
-        return due.year != found.year and due.timetuple()[1:6] == found.timetuple()[1:6]
-
-    return wrong[[not joins(row) for row in wrong]] if step <= DAY else wrong
-
-
-def _counter_fault(values: Floats, cells: list[str], has_labels: bool) -> _Fault | None:
-    """Hours or steps without dates, which may start again after their last."""
-    step = _usual_step(values)
-    if step is None or 2 * len(np.unique(np.round(np.diff(values) / step))) > len(values) + 4:
-        return None
-    wrong = _off_step(values, step, _repeats(values) if has_labels else 1, may_restart=True)
-    # A column that seldom counts holds something else: T may be a temperature.
-    return _fault(int(wrong[0]), values, cells) if 0 < 2 * len(wrong) <= len(values) else None
-
-
-def _fault(row: int, keys: Floats, cells: list[str]) -> _Fault:
-    this, last = shorten(cells[row]), shorten(cells[row - 1])
-    if keys[row] == keys[row - 1]:
-        return _Fault(row, f"the time {this} is repeated")
-    if keys[row] < keys[row - 1]:
-        return _Fault(row, f"the time goes back from {last} to {this}: rows are repeated or out of order")
-    return _Fault(row, f"the time jumps from {last} to {this}: rows are missing or out of order")
+def _problem(difference: float, last: str, this: str) -> str:
+    if not difference:
+        return f"the time {this} is repeated"
+    if difference < 0:
+        return f"the time goes back from {last} to {this}: rows are repeated or out of order"
+    return f"the time jumps from {last} to {this}: rows are missing"

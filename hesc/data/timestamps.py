@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 
 DAY = 86_400
+EPOCH = date(1970, 1, 1).toordinal()
 MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2}
 _ZONES |= {"EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6}
@@ -33,8 +34,8 @@ class Stamp:
     """The date's ordinal."""
     clock: int | None
     """Seconds since midnight."""
-    offset: int = 0
-    """Seconds ahead of UTC."""
+    offset: int | None = None
+    """Seconds ahead of UTC, if the stamp says."""
 
 
 def parse_stamp(cell: str, day_first: bool) -> Stamp | None:
@@ -47,8 +48,8 @@ def parse_stamp(cell: str, day_first: bool) -> Stamp | None:
         cell = cell[match.end() :].lstrip(" ,T:_")
         if not cell:
             return Stamp(day, None)
-        if compact := re.fullmatch(r"(\d\d)(\d\d)?(\d\d)?(Z?)", cell, re.ASCII):
-            cell = f"{compact[1]}:{compact[2] or '00'}:{compact[3] or '00'}"
+        if compact := re.fullmatch(r"(\d\d)(\d\d)?(\d\d)?(Z|[-+]\d\d(?::?\d\d)?|)", cell, re.ASCII):
+            cell = f"{compact[1]}:{compact[2] or '00'}:{compact[3] or '00'}{compact[4]}"
     if not (match := _CLOCK.fullmatch(cell)) or int(match["hour"]) > 24:
         return None
     hour = int(match["hour"])
@@ -57,8 +58,18 @@ def parse_stamp(cell: str, day_first: bool) -> Stamp | None:
     second = round(float((match["second"] or "0").replace(",", ".")))
     # In 00:00-01:00 the second time ends a span and is no offset.
     is_span = day is None and match["rest"].startswith("-")
-    offset = 0 if is_span else parse_offset(match["rest"]) or 0
+    offset = None if is_span else parse_offset(match["rest"])
     return Stamp(day, 3600 * hour + 60 * int(match["minute"] or 0) + second, offset)
+
+
+def date_length(cell: str) -> int:
+    """How many leading characters make a date."""
+    return match.end() if (match := _DATE.match(cell)) else 0
+
+
+def offset_name(seconds: float) -> str:
+    hours, minutes = divmod(round(abs(seconds) / 60), 60)
+    return f"UTC{'-' if seconds < 0 else '+'}{hours:02}:{minutes:02}" if seconds else "UTC"
 
 
 def is_stamp(cell: str) -> bool:

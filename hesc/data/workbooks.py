@@ -11,6 +11,7 @@ from hesc.data.grid import Exact, Grid, fold
 from hesc.limits import DATA_BYTES
 
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]{0,200}?\br=["']([A-Za-z]+)(\d+)["'][^>/]{0,200}>""")
+_ERROR_CELL = re.compile(rb"""(<(?:\w+:)?c\s[^>]{0,200}?)\bt=["']e["']""")
 _BYTES_PER_CELL = 32
 
 
@@ -19,7 +20,7 @@ def read_workbook(data: bytes, source: str, sheet: str | int | None) -> Grid:
 
     with refusing_damage(source, "an xlsx workbook"):
         _check_size(data, source)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        book = CalamineWorkbook.from_filelike(io.BytesIO(_with_errors_as_text(data)))
         if sheet is None:
             visible = [each.name for each in book.sheets_metadata if each.visible == SheetVisibleEnum.Visible]
             sheet = next((name for name in visible if book.get_sheet_by_name(name).height), 1)
@@ -27,6 +28,18 @@ def read_workbook(data: bytes, source: str, sheet: str | int | None) -> Grid:
         cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
     rows = [(line, [_as_text(cell) for cell in row]) for line, row in enumerate(cells, 1)]
     return Grid.of(f'{source}, sheet "{name}"' if len(book.sheet_names) > 1 else source, rows)
+
+
+def _with_errors_as_text(data: bytes) -> bytes:
+    """Calamine gives `#DIV/0!` as an empty cell, which would be filled or, in the last row, dropped."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    if not any(map(_ERROR_CELL.search, parts.values())):
+        return data
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(name, _ERROR_CELL.sub(rb'\1t="str"', part))
+    return stream.getvalue()
 
 
 def _check_size(data: bytes, source: str) -> None:

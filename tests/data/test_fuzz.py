@@ -1,4 +1,4 @@
-"""Whatever is done to a file, the readers give finite numbers, labels or a DataError."""
+"""Whatever is done to a file, the readers give numbers, labels or a DataError."""
 
 import io
 import os
@@ -60,6 +60,6 @@ def test_damaged_files(tmp_path, name):
         column, rows = chance.choice([None, "a", 1]), chance.choice([None, (2, 2)])
         with suppress(DataError):
             values = read_numbers(path, column, rows).values
-            assert values.ndim == 2 and values.size and np.isfinite(values).all()
+            assert values.ndim == 2 and values.size and not np.isnan(values).any()
         with suppress(DataError):
             assert all(isinstance(label, int | str) for label in read_labels(path, column, rows))

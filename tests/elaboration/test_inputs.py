@@ -70,9 +70,9 @@ def test_overrides(name, given, read_back, expected):
         ("rate", float("nan"), "not a number"),
         ("best", "sun", "not a member of `Tech`"),
         ("cost", {"wind": 1}, "'pv'"),
-        ("cost", pd.Series({"wind": 1, "PV": 2}), "not the members of `Tech`"),
+        ("cost", pd.Series({"wind": 1, "solar": 2}), '"pv" of `Tech` cannot be found'),
         ("yield", np.ones((3, 2)), "3 × 2 values"),
-        ("file", np.ones(3), "the array has 3 rows"),
+        ("file", np.ones(3), "only 3 rows"),
         ("file", Written("absent.csv"), "no such file"),
     ],
 )

@@ -18,6 +18,18 @@ from hesc.limits import ARRAY_SIZE
 
 def align(arrays: Sequence[Array]) -> list[Array]:
     """The arrays over the same axes and the same entries."""
+    aligned = _aligned(arrays)
+    tables = tuple(dict.fromkeys(each for array in arrays for each in array.tables))
+    if (
+        tables
+        and all(map(is_list, aligned[0].axes))
+        and all(a.size == aligned[0].size for a in arrays if a.tables)
+    ):
+        return [replace(array, tables=tables) for array in aligned]
+    return aligned
+
+
+def _aligned(arrays: Sequence[Array]) -> list[Array]:
     axes = arrays[0].axes
     if any(array.axes != axes for array in arrays):
         arrays = _with_lists_named(arrays)
@@ -97,15 +109,14 @@ def fit(array: Array, axes: Axes, what: str) -> Array:
         raise Mistake(f"this runs over {names_of(stray)}, which {what} does not", hint)
     if not array.is_list:
         return arrange(array, axes)
+    if array.tables and not named:
+        return array.tables[0].fit(array, axes)[0]
     listed = tuple(filter(is_list, array.axes))
     free = tuple(axis for axis in axes if axis not in named)
     if size_of(listed) != size_of(free) or (
         len(_long(listed)) > 1 and not _folds(_long(listed), _long(free))
     ):
         given = " × ".join(str(len(axis)) for axis in listed) + " values"
-        if array.table is not None:
-            rows, columns = array.table.values.shape
-            given += f" ({rows} rows of {columns}, from {array.table.place(0)})"
         needed = " × ".join(str(len(axis)) for axis in free) + f" ({names_of(free)})" if free else "1"
         raise Mistake(f"there are {given}, but {what} takes {needed}", "values fill the shape row by row")
     array = arrange(array, listed + named)

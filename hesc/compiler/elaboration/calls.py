@@ -19,6 +19,7 @@ _NOT_VALUES = {
 
 def call(node: syntax.Call, scope: Scope) -> Value:
     name = node.function.name
+    plain = scope if scope.wanted is None else scope.inner(wanted=None)
     built_in = make_set if name in sets() else BUILT_INS.get(name)
     for symbols in names.candidates(node.function, scope, built_in is not None):
         declared = symbols[0].node
@@ -32,9 +33,9 @@ def call(node: syntax.Call, scope: Scope) -> Value:
                 raise Mistake(
                     f"`{name}` is not a function", "subscripts go in square brackets; a product needs `*`"
                 )
-            return apply_function(function, arguments_of(function, node, scope), node, scope)
+            return apply_function(function, arguments_of(function, node, plain), node, scope)
     if name in _NOT_VALUES:
         raise Mistake(_NOT_VALUES[name])
     if built_in is None:
         raise names.unknown(node.function, scope, [*BUILT_INS, *sets(), *_NOT_VALUES], "function")
-    return built_in(node, scope)
+    return built_in(node, scope if name == "read" else plain)

@@ -11,7 +11,7 @@ from hesc.compiler import ir
 from hesc.compiler.arrays import Floats, Ints
 from hesc.compiler.elaboration import algebra, names, operands
 from hesc.compiler.elaboration.mistakes import Mistake, quoted, text_of
-from hesc.compiler.elaboration.scopes import Scope, kind_of
+from hesc.compiler.elaboration.scopes import Scope, Wanted, kind_of
 from hesc.compiler.elaboration.values import Array, names_of
 from hesc.compiler.sets import sets
 from hesc.compiler.sets.empirical import Empirical
@@ -111,14 +111,19 @@ def _draws(name: syntax.Name, node: syntax.Expression, scope: Scope) -> tuple[In
         raise scope.error(
             f"`{name.name}` is not a random variable", name, f"declare it with `random {name.name}`"
         )
-    given = operands.constant_numbers(node, scope)
+    given = operands.constant_numbers(
+        node, scope.inner(wanted=Wanted(variable.axes, scope.frame, as_samples=True))
+    )
+    table, positions = next(iter(given.tables), None), np.zeros(0, np.intp)
     with scope.blaming(node):
+        if table is not None:
+            given, positions = table.fit(given, variable.axes, as_samples=True)
         values = _rows(operands.finite(given, scope), variable, name.name, node, scope)
     columns = variable.terms.columns
     lower, upper = scope.draft.columns["lower"][columns], scope.draft.columns["upper"][columns]
     if (outside := (values < lower) | (values > upper)).any():
         sample, k = np.argwhere(outside)[0]
-        place = f" ({given.table.place(sample * len(columns) + k)})" if given.table else ""
+        place = f" ({table.place(positions.flat[sample * len(columns) + k])})" if table else ""
         message = (
             f"sample {sample + 1} of `{scope.draft.name_of(columns[k])}` is {values[sample, k]:.12g}{place}, "
             f"outside its support {lower[k]:.12g}..{upper[k]:.12g}"
@@ -138,16 +143,9 @@ def _rows(given: Array, variable: Array, name: str, node: syntax.Node, scope: Sc
             raise Mistake(f"this does not run over {names_of(lacking)}, but {takes}")
         given = algebra.arrange(given, leading + variable.axes)
     values = np.asarray(operands.uniform(given, node, scope))
-    width = (
-        given.table.values.shape[1]
-        if given.table
-        else values[0].size
-        if values.ndim > 1 and len(values)
-        else 1
-    )
+    width = values[0].size if values.ndim > 1 and len(values) else 1
     if not values.size or not size or values.size % size or (width % size and size % width):
-        source = f", from {given.table.place(0)}" if given.table and values.size else ""
-        raise Mistake(f"there are {values.size} numbers in rows of {width}{source}, but {takes}")
+        raise Mistake(f"there are {values.size} numbers in rows of {width}, but {takes}")
     return values.reshape(-1, size)
 
 

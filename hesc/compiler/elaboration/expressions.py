@@ -32,10 +32,14 @@ _COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
     ">": operator.gt,
 }
 _MOST_DIMENSIONS = 16
+_ELEMENTWISE = (syntax.Group, syntax.Unary, syntax.Sum, syntax.Product, syntax.Power, syntax.Call)
+"""Through these, a `read` learns the declared axes. Of calls, only `read` and a `func`'s body do."""
 
 
 def evaluate(node: syntax.Expression, scope: Scope) -> Value:
     scope.run.spend(1, node)
+    if scope.wanted is not None and not isinstance(node, _ELEMENTWISE):
+        scope = scope.inner(wanted=None)
     try:
         return _RULES[type(node)](node, scope)
     except Mistake as mistake:

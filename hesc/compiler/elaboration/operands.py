@@ -27,8 +27,8 @@ def as_array(value: Value, node: syntax.Node, scope: Scope) -> Array:
         return value
     if isinstance(value, Sets):
         return scope.run.members(_single(value, node, scope)).array
-    if isinstance(value, Sheet) and (columns := [each for each in value.columns if each.dtype == float]):
-        return Array.listing(columns[0] if len(columns) == 1 else np.column_stack(columns))
+    if isinstance(value, Sheet):
+        return value.listed()
     raise scope.error(f"{quoted(node)} is {kind_of(value)}, but a value is needed here", node)
 
 

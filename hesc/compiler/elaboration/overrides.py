@@ -5,17 +5,18 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hesc.compiler.arrays import Axes, Axis
+from hesc.compiler.arrays import Axes
 from hesc.compiler.elaboration import loops, operands
 from hesc.compiler.elaboration.mistakes import Mistake
 from hesc.compiler.elaboration.scopes import Scope
-from hesc.compiler.elaboration.values import Array, Sheet, members_array, shown
+from hesc.compiler.elaboration.tabular import from_python
+from hesc.compiler.elaboration.values import Array, Sheet, members_array
+from hesc.data.objects import is_labelled
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import Source, Span
 from hesc.dsl.parser import parse_past_errors
@@ -40,7 +41,7 @@ def overriding(node: syntax.Param, given: object, scope: Scope) -> syntax.Expres
         return _text(node, os.fsdecode(given), scope)
     with scope.blaming(node.name):
         try:
-            return _converted(given, loops.axes_of(node.indices, scope))
+            return _converted(given, loops.axes_of(node.indices, scope), node, scope)
         except (TypeError, ValueError, OverflowError):
             hint = "give a number, a truth value, text, or a rectangular array of them"
             raise Mistake(f"`{name}` cannot be set to this {type(given).__name__}", hint) from None
@@ -100,16 +101,15 @@ def _text(node: syntax.Param, text: str, scope: Scope) -> syntax.Expression:
     return syntax.Call(call.span, call.function, arguments)
 
 
-def _converted(given: Any, axes: Axes) -> Given:
+def _converted(given: Any, axes: Axes, node: syntax.Param, scope: Scope) -> Given:
     if given is None:
         return None
-    if hasattr(given, "columns") and hasattr(given, "iloc"):
-        return _from_frame(given, axes)
+    if np.ma.is_masked(given) and not given.ndim:
+        raise Mistake(f"the value given for `{node.name.name}` is masked", "give a number")
+    if (is_labelled(given) and getattr(given, "ndim", 1)) or np.ma.is_masked(given):
+        return from_python(given, axes, node, scope)
     if isinstance(given, Mapping):
         return Array.listing(_cells(_by_members(given, axes)))
-    if hasattr(given, "iloc") and axes:
-        order = _order(list(given.index), axes)
-        return Array.listing(_cells(given) if order is None else _cells(given)[order])
     return Array.listing(_cells(given))
 
 
@@ -135,41 +135,3 @@ def _by_members(given: Any, axes: Axes) -> Any:
             f"the keys must be the members of `{axes[0].name}`, but {min(map(repr, stray))} is in only one"
         )
     return [_by_members(given[member], axes[1:]) for member in axes[0].members]
-
-
-def _order(labels: list[Any], axes: Axes) -> list[int] | None:
-    """Where each member stands among labels that name the members. Other labels say nothing of the order."""
-    if labels and isinstance(labels[0], tuple) and len(labels[0]) == len(axes):
-        members: list[Any] = list(product(*(axis.members for axis in axes)))
-    else:
-        members = list(axes[0].members)
-    places = {label: k for k, label in enumerate(labels)}
-    if len(labels) == len(members) and all(member in places for member in members):
-        return [places[member] for member in members]
-    if all(isinstance(each, str) for each in (*labels, *members)) and set(labels) & set(members):
-        stray = min(set(labels) ^ set(members), default=labels[0])
-        raise Mistake(f"the labels are not the members of `{axes[0].name}`: see {shown(stray)}")
-    return None
-
-
-def _from_frame(frame: Any, axes: Axes) -> Given:
-    columns = [_column(frame.iloc[:, k]) for k in range(frame.shape[1])]
-    if not axes:
-        return Sheet([str(each) for each in frame.columns], columns)
-    kept = [k for k, column in enumerate(columns) if column.dtype != object] or list(range(len(columns)))
-    table = np.column_stack([columns[k] for k in kept])
-    rows, headings = list(frame.index), [frame.columns[k] for k in kept]
-    if len(axes) == 2 and _names(headings, axes[0]) and not _names(headings, axes[1]):
-        table, rows, headings = table.T, headings, rows
-    table = table[_order(rows, axes) or slice(None)]
-    return Array.listing(table[:, _order(headings, axes[-1:]) or slice(None)] if len(axes) > 1 else table)
-
-
-def _names(labels: list[Any], axis: Axis) -> bool:
-    return set(labels) == set(axis.members)
-
-
-def _column(series: Any) -> NDArray[Any]:
-    if series.dtype.kind in "biuf":
-        return np.array(series.to_numpy(dtype=float, na_value=np.nan))
-    return np.array([str(each) for each in series], object)

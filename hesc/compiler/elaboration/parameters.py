@@ -14,15 +14,14 @@ from hesc.compiler.elaboration.members import set_of
 from hesc.compiler.elaboration.mistakes import Mistake, text_of
 from hesc.compiler.elaboration.overrides import overriding
 from hesc.compiler.elaboration.products import with_fixed_as_numbers
-from hesc.compiler.elaboration.reading import members_or_value
-from hesc.compiler.elaboration.scopes import Scope, Symbol, Value
+from hesc.compiler.elaboration.scopes import Scope, Symbol, Value, Wanted
 from hesc.compiler.elaboration.values import Array, Sets, Sheet, shown
 from hesc.dsl import syntax
 
 
 def declare_set(node: syntax.Set | syntax.Time, symbol: Symbol) -> Sets:
     scope = symbol.scope
-    value = members_or_value(node.value, scope)
+    value = scope.inner(wanted=Wanted((), scope.frame, as_labels=True)).evaluate(node.value)
     if isinstance(value, Sets) and len(value.axes) == 1:
         return Sets((Axis(symbol.name, value.axes[0].members),))
     members = operands.as_constant(operands.as_array(value, node.value, scope), node.value, scope)
@@ -61,7 +60,9 @@ def declare_param(node: syntax.Param, symbol: Symbol) -> Value:
         if not isinstance(given, syntax.Node):
             return given
         is_member = node.within is not None and not isinstance(node.within, syntax.Range)
-        return members_or_value(given, inner) if is_member else inner.evaluate(given)
+        return inner.inner(
+            wanted=Wanted(loops.axes_of(node.indices, scope), scope.frame, is_member)
+        ).evaluate(given)
 
     with scope.blaming(place):
         if node.indices:
@@ -72,7 +73,7 @@ def declare_param(node: syntax.Param, symbol: Symbol) -> Value:
             return value
         else:
             result = _known(value, place, scope)
-            if result.table is not None and result.size == 1:
+            if result.tables and result.size == 1:
                 result = algebra.fit(result, (), f"`{name}`")
         within = _check(result, node, scope)
         if node.within is not None and within is None:

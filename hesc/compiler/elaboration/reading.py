@@ -2,59 +2,125 @@
 
 from __future__ import annotations
 
+import difflib
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hesc.compiler.elaboration import operands
+from hesc.compiler.arrays import Axes, Axis, Ints, shape_of, size_of
+from hesc.compiler.elaboration import algebra, names, operands
 from hesc.compiler.elaboration.built_ins import built_in
-from hesc.compiler.elaboration.mistakes import Mistake, within
-from hesc.compiler.elaboration.scopes import Scope, Value
-from hesc.compiler.elaboration.values import Array, Sheet, as_member, members_array
-from hesc.data.errors import DataError
+from hesc.compiler.elaboration.frames import Frame
+from hesc.compiler.elaboration.mistakes import Mistake
+from hesc.compiler.elaboration.scopes import Scope
+from hesc.compiler.elaboration.tabular import Reading, as_mistakes, dimensions_of
+from hesc.compiler.elaboration.values import Array, Sets, Sheet, as_member, is_unnamed, members_array
+from hesc.data.resampling import filled, moved, resampled
+from hesc.data.sources import Source
+from hesc.data.tables import Request, select
 from hesc.dsl import syntax
-from hesc.dsl.diagnostics import did_you_mean
-from hesc.limits import ARRAY_SIZE
 
 _STEPS_PER_FILE = 100
+_CHOICES = {
+    "fill": ("linear", "previous"),
+    "resample": ("mean", "sum", "repeat"),
+    "by": ("label", "position"),
+    "decimal": (".", ","),
+}
+_OPTIONS = ("column", "rows", "sheet", "default", "missing", "zone", "distinct", "delimiter", *_CHOICES)
 
 
 @built_in("read")
-def read(call: syntax.Call, scope: Scope, labels: bool = False) -> Array:
-    """A flat list. Iterations that ask for different things read one by one."""
-    bound = operands.bind(call, ("file",), ("column", "rows", "sheet"))
-    source = scope.evaluate(bound["file"])
-    options = {name: _option(name, node, scope) for name, node in bound.items() if name != "file"}
+def read(call: syntax.Call, scope: Scope) -> Array:
+    """An array over the axes that the declaration wants, if the table's labels allow; else a flat list."""
+    wanted, plain = scope.wanted, scope.inner(wanted=None)
+    bound = operands.bind(call, ("file",), _OPTIONS)
+    source = plain.evaluate(bound["file"])
     if not isinstance(source, Sheet):
-        source = operands.as_constant(operands.as_array(source, bound["file"], scope), bound["file"], scope)
-    parts = [each for each in (source, *options.values()) if isinstance(each, Array)]
-    count = len(scope.frame) if any(part.pick is not None for part in parts) else 1
+        source = operands.as_constant(operands.as_array(source, bound["file"], plain), bound["file"], plain)
+    given = {name: _option(name, node, plain) for name, node in bound.items() if name != "file"}
+    options = {name: value for name, value in given.items() if value is not None}
+    # Iterations that ask for different things read one by one.
+    picks = [
+        each.pick for each in (source, *options.values()) if isinstance(each, Array) and each.pick is not None
+    ]
+    firsts, which = np.zeros(1, np.intp), np.zeros(len(scope.frame), np.intp)
+    if picks:
+        _, firsts, which = np.unique(np.column_stack(picks), axis=0, return_index=True, return_inverse=True)
+    indexed = _indexed(scope, wanted.axes if wanted else ())
+    fixed = [axis for axis, places in indexed.items() if picks and (places == places[firsts][which]).all()]
+    axes = tuple(axis for axis in wanted.axes if axis not in fixed) if wanted else ()
+    is_headed = "column" in options and _names_headings(bound["column"], options["column"], scope)
     results = []
-    for iteration in range(count):
+    for iteration in firsts:
         scope.run.spend(_STEPS_PER_FILE, call)
-        chosen = {name: _entry(value, iteration) for name, value in options.items() if value is not None}
-        entry = source if isinstance(source, Sheet) else _entry(source, iteration)
-        results.append(_read_one(entry, chosen, labels, call))
-    if len({result.size for result in results}) != 1:
+        chosen = {name: _entry(value, iteration) for name, value in options.items()}
+        origin = _source(source if isinstance(source, Sheet) else _entry(source, iteration), call, scope)
+        reading = _reading(origin, chosen, is_headed, axes, call, scope)
+        is_distinct = "distinct" in chosen and bool(chosen["distinct"].values.all())
+        results.append(
+            _distinct(reading) if is_distinct else _placed(reading, axes, bool(indexed), len(firsts) > 1)
+        )
+    if len({result.axes for result in results}) > 1:
         raise Mistake("the members do not all read the same number of values")
-    return (
-        results[0]
-        if count == 1
-        else Array.each(np.concatenate([each.values for each in results]), results[0].axes)
+    if len(results) > 1:
+        results = [Array(results[0].axes, np.concatenate([each.values for each in results]), pick=which)]
+    result = results[0] if results else Array((), np.zeros(0), pick=which)
+    return _at_each_iteration(result, indexed, len(scope.frame))
+
+
+def _placed(reading: Reading, axes: Axes, is_indexed: bool, is_one_of_many: bool) -> Array:
+    """The read may be only a part of the declaration's value, so axes that do not fit are no error yet."""
+    wanted = reading.scope.wanted
+    if wanted is None or not (axes or is_indexed or wanted.as_samples):
+        return reading.as_list()
+    if not size_of(axes) and not wanted.as_samples:
+        return Array(axes, np.zeros((1, *shape_of(axes))))
+    try:
+        found = reading.match(axes, wanted.as_samples)
+    except Mistake as mismatch:
+        if is_one_of_many and axes:
+            raise
+        try:
+            return reading.as_list()
+        except Mistake:
+            raise mismatch from None
+    if wanted.as_samples:
+        return reading.as_list(is_checked=True)
+    has_array = reading.default is not None and bool(reading.default.axes)
+    return reading.over(axes, found) if found.is_labelled or is_indexed or has_array else reading.as_list()
+
+
+def _distinct(reading: Reading) -> Array:
+    if not reading.table.request.as_labels:
+        raise Mistake("`distinct` is for the members of a set", "write `set Kind = read(…, distinct = true)`")
+    return Array.listing(members_array(list(dict.fromkeys(reading.as_list().values.ravel().tolist()))))
+
+
+def _indexed(scope: Scope, axes: Axes) -> dict[Axis, Ints]:
+    """For each of the axes that a named index runs over, each iteration's position on it."""
+    found: dict[Axis, Ints] = {}
+    frame: Frame | None = scope.frame
+    while frame is not None and scope.wanted is not None and frame is not scope.wanted.frame:
+        if frame.whole is not None and frame.index is not None and axes.count(frame.whole) == 1:
+            found[frame.whole] = scope.run.members(frame.whole).find(
+                frame.index[1][scope.frame.iterations_in(frame)]
+            )
+        frame = frame.parent
+    return found
+
+
+def _at_each_iteration(array: Array, indexed: dict[Axis, Ints], count: int) -> Array:
+    taken = tuple(axis for axis in array.axes if axis in indexed)
+    if not taken:
+        return array
+    kept = tuple(axis for axis in array.axes if axis not in taken)
+    entries = np.zeros(count, np.intp) if array.pick is None else array.pick
+    return Array.each(
+        algebra.arrange(array, taken + kept).values[entries, *(indexed[axis] for axis in taken)], kept
     )
-
-
-def members_or_value(node: syntax.Expression, scope: Scope) -> Value:
-    """Evaluate where members of a set are wanted, so that `read` takes text too."""
-    call = operands.bare(node)
-    if isinstance(call, syntax.Call) and call.function.name == "read":
-        with scope.blaming(call):
-            return read(call, scope, labels=True)
-    return scope.evaluate(node)
 
 
 def _option(name: str, node: syntax.Expression, scope: Scope) -> Array | None:
@@ -65,6 +131,14 @@ def _option(name: str, node: syntax.Expression, scope: Scope) -> Array | None:
     if given is None:
         return None
     value = operands.as_constant(operands.as_array(given, node, scope), node, scope)
+    if name in _CHOICES and (
+        not value.is_text or value.size != 1 or not set(value.flat) <= set(_CHOICES[name])
+    ):
+        raise scope.error(f"`{name}` is " + " or ".join(f'"{each}"' for each in _CHOICES[name]), node)
+    if name in ("zone", "delimiter") and (not value.is_text or value.size != 1):
+        raise scope.error(f"`{name}` is one piece of text, in double quotes", node)
+    if name == "distinct":
+        return operands.truth(node, scope)
     if name != "rows":
         return value
     rows = operands.as_numbers(value, node, scope).values.reshape(len(value.values), value.size)
@@ -73,77 +147,111 @@ def _option(name: str, node: syntax.Expression, scope: Scope) -> Array | None:
     return Array(Array.listing(np.zeros(2)).axes, rows[:, [0, -1]], pick=value.pick)
 
 
-def _entry(array: Array, iteration: int) -> NDArray[Any]:
-    return np.asarray(array.values[0 if array.pick is None else array.pick[iteration], ...])
+def _names_headings(node: syntax.Expression, value: Array, scope: Scope) -> bool:
+    """Whether `column` is a set other than a range written in place, or an index that runs over one."""
+    node = operands.bare(node)
+    if value.axes or value.pick is None:
+        return not isinstance(node, syntax.Range) and isinstance(scope.evaluate(node), Sets)
+    frame: Frame | None = scope.frame
+    members = value.values[value.pick]
+    while frame is not None and isinstance(node, syntax.Name):
+        is_named = frame.whole is not None and not is_unnamed(frame.whole)
+        if (
+            is_named
+            and frame.index
+            and np.array_equal(frame.index[1][scope.frame.iterations_in(frame)], members)
+        ):
+            return True
+        frame = frame.parent
+    return False
 
 
-def _read_one(
-    source: NDArray[Any] | Sheet, options: dict[str, NDArray[Any]], labels: bool, call: syntax.Call
-) -> Array:
-    wanted = {
-        name: [_whole_or_text(each, name) for each in value.ravel().tolist()]
-        for name, value in options.items()
-    }
-    columns, sheets = wanted.get("column"), wanted.get("sheet", [None])
-    if len(sheets) != 1 or len(wanted.get("rows", (1, 1))) != 2:
-        raise Mistake("`read` takes one sheet, and one range of rows")
-    rows = (int(wanted["rows"][0]), int(wanted["rows"][1])) if "rows" in wanted else None
-    if isinstance(source, Sheet) or source.ndim:
-        return Array.listing(_from_memory(source, columns, rows, labels))
-    if not isinstance(source.item(), str):
+def _entry(array: Array, iteration: int) -> Array:
+    return array if array.pick is None else Array(array.axes, array.values[[array.pick[iteration]]])
+
+
+def _source(given: Array | Sheet, call: syntax.Call, scope: Scope) -> Source:
+    if isinstance(given, Sheet):
+        return given.source
+    first = given.tables[0] if given.tables else None
+    if isinstance(first, Reading) and first.source.is_object and first.is_unchanged(given):
+        return first.source
+    if given.axes:
+        return Source("the array that stands for the file", given.values[0])
+    if not isinstance(name := given.values[0], str):
         raise Mistake("`read` takes the name of a file, in double quotes")
-    from hesc.data.tables import read_labels, read_numbers
+    model = call.span.source.path
+    beside = Path(name) if model is None else model.parent / name
+    path = Path(name) if not os.path.exists(beside) and os.path.exists(name) else beside
+    files: dict[Path, Source] = scope.run.inputs.setdefault("files", {})
+    if path not in files:
+        with as_mistakes():
+            files[path] = Source.open(path)
+    return files[path]
 
-    path = _find(source.item(), call)
-    try:
-        if labels:
-            return Array.listing(members_array(read_labels(path, columns, rows, sheets[0])))
-        table = read_numbers(path, columns, rows, sheets[0])
-    except DataError as failure:
-        raise Mistake(failure.message, failure.hint or "") from None
-    within(ARRAY_SIZE, table.values.size, "numbers")
-    return replace(Array.listing(table.values.ravel()), table=table)
+
+def _request(options: dict[str, list[Any]], is_headed: bool, as_labels: bool, is_for_set: bool) -> Request:
+    columns, rows, sheets = (
+        [_whole_or_text(each, name) for each in options.get(name, ())] for name in _OPTIONS[:3]
+    )
+    if len(sheets) > 1 or len(rows) not in (0, 2):
+        raise Mistake("`read` takes one sheet, and one range of rows")
+    if "column" in options and not columns and not is_headed:
+        raise Mistake("the list of columns is empty", "name a column, or leave `column` out")
+    delimiter, decimal, zone, by = (
+        options.get(name, [None])[0] for name in ("delimiter", "decimal", "zone", "by")
+    )
+    delimiter = "\t" if delimiter in ("\\t", "tab") else delimiter
+    if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
+        raise Mistake("a delimiter is one character", 'write ",", ";", "|", " " or "tab"')
+    return Request(
+        tuple(columns),
+        (rows[0], rows[1]) if rows else None,
+        sheets[0] if sheets else None,
+        delimiter,
+        decimal,
+        tuple(options.get("missing", ())),
+        zone,
+        by_position=by == "position" or is_for_set,
+        has_default="default" in options,
+        as_labels=as_labels,
+        numbers_are_headings=is_headed,
+    )
+
+
+def _reading(
+    source: Source, options: dict[str, Array], is_headed: bool, axes: Axes, call: syntax.Call, scope: Scope
+) -> Reading:
+    given = {name: value.flat.tolist() for name, value in options.items()}
+    as_labels = scope.wanted is not None and scope.wanted.as_labels
+    request = _request(given, is_headed, as_labels, as_labels and not (scope.wanted and scope.wanted.axes))
+    if as_labels and (for_numbers := {"fill", "resample"} & set(options)):
+        raise Mistake(f"`{min(for_numbers)}` is for numbers, and labels are read here")
+    if not as_labels and "default" in options and options["default"].is_text:
+        raise Mistake("`default` is text, and numbers are read here", "declare the parameter `in` a set")
+    with as_mistakes():
+        table = select(source, request, [each.keys for each in dimensions_of(axes, scope)])
+        if "fill" in given:
+            table, count = filled(table, given["fill"][0])
+            if count:
+                scope.warn(
+                    f"{table.raw.source}: {count:,} missing values were filled ({given['fill'][0]})", call
+                )
+        if request.zone is not None:
+            table, turned = moved(table, request.zone)
+            if turned:
+                scope.warn(f"{table.raw.source}: {turned}", call)
+        if "resample" in given:
+            table = resampled(table, given["resample"][0], names.time_of(scope).durations)
+    if table.columns == [-1] and (
+        close := difflib.get_close_matches(table.names[0], table.raw.names, 1, 0.87)
+    ):
+        absent = f'there is no column "{table.names[0]}", so the default is used'
+        scope.warn(f'{table.raw.source}: {absent}; did you mean "{close[0]}"?', call)
+    return Reading(table, source, options.get("default"), call, scope)
 
 
 def _whole_or_text(value: Any, name: str) -> Any:
     if not isinstance(value, str) and not float(value).is_integer():
         raise Mistake(f"`{name}` cannot be {value:g}", "rows, columns and sheets count from 1")
     return as_member(value)
-
-
-def _find(name: str, call: syntax.Call) -> Path:
-    model = call.span.source.path
-    beside = Path(name) if model is None else model.parent / name
-    return Path(name) if not os.path.exists(beside) and os.path.exists(name) else beside
-
-
-def _from_memory(
-    source: NDArray[Any] | Sheet, columns: list[Any] | None, rows: tuple[int, int] | None, labels: bool
-) -> NDArray[Any]:
-    if not isinstance(source, Sheet):
-        source = Sheet([], list(source.reshape(len(source), source.size // max(len(source), 1)).T))
-    chosen = [_column(source, each) for each in columns or ()]
-    chosen = chosen or [column for column in source.columns if labels or column.dtype != object]
-    if not chosen or (not labels and any(column.dtype == object for column in chosen)):
-        raise Mistake("the array that stands for the file does not hold numbers there")
-    first, last = rows or (1, len(chosen[0]))
-    if not 1 <= first <= last <= len(chosen[0]):
-        raise Mistake(f"rows {first}..{last} were asked for, but the array has {len(chosen[0])} rows")
-    table = np.column_stack(chosen)[first - 1 : last]
-    if table.dtype != object and len(gaps := np.argwhere(~np.isfinite(table))):
-        raise Mistake(
-            f"row {first + gaps[0][0]} of the array holds no finite number", "gaps are never filled for you"
-        )
-    return table.ravel()
-
-
-def _column(sheet: Sheet, wanted: str | int) -> NDArray[Any]:
-    if isinstance(wanted, int) and 1 <= wanted <= len(sheet.columns):
-        return sheet.columns[wanted - 1]
-    headings = [heading.strip().casefold() for heading in sheet.headings]
-    if str(wanted).strip().casefold() in headings:
-        return sheet.columns[headings.index(str(wanted).strip().casefold())]
-    if isinstance(wanted, str) and not sheet.headings and len(sheet.columns) == 1:
-        return sheet.columns[0]
-    hint = did_you_mean(str(wanted), sheet.headings) or "a pandas DataFrame has named columns"
-    raise Mistake(f"the array that stands for the file has no column `{wanted}`", hint)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
 from hesc.compiler import ir
-from hesc.compiler.arrays import Axis, Ints
+from hesc.compiler.arrays import Axes, Axis, Ints
 from hesc.compiler.elaboration.draft import Draft
 from hesc.compiler.elaboration.frames import ROOT, Frame
 from hesc.compiler.elaboration.members import Members
@@ -72,6 +72,8 @@ class Run:
     errors: dict[Hashable, Diagnostic] = field(default_factory=dict)
     trail: list[Symbol] = field(default_factory=list)
     steps_left: int = field(default_factory=lambda: STEPS.value)
+    inputs: dict[str, Any] = field(default_factory=dict)
+    """What one `read` keeps for the next, such as the files that are open."""
     _members: dict[int, Members] = field(default_factory=dict)
 
     def members(self, axis: Axis) -> Members:
@@ -115,6 +117,16 @@ class World:
         return not self.name
 
 
+@dataclass(frozen=True, eq=False)
+class Wanted:
+    """What the declaration in `frame` wants of a `read` that gives its value, or a term or factor of it."""
+
+    axes: Axes
+    frame: Frame
+    as_labels: bool = False
+    as_samples: bool = False
+
+
 @dataclass(eq=False)
 class Scope:
     """A `branch` declares its names in the scope around it. A `local` is a loop's, or an expression's own.
@@ -132,6 +144,7 @@ class Scope:
     shared: bool = True
     lenient: bool = False
     depth: int = 0
+    wanted: Wanted | None = None
     size_arguments: Mapping[str, tuple[syntax.Argument, Scope]] = field(default_factory=dict)
     names: dict[str, list[Symbol]] = field(default_factory=dict)
     """A name has several symbols where instances take different branches."""

@@ -6,8 +6,9 @@ frame, so an array is a batch of entries, and `pick` says which entry each itera
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, Protocol, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,9 +18,17 @@ from hesc.compiler.elaboration.mistakes import Mistake
 from hesc.compiler.elaboration.terms import NO_TERMS, Terms
 
 if TYPE_CHECKING:
-    from hesc.data.tables import Table
+    from hesc.data.sources import Source
 
 _LIST = "item "
+
+
+class Labels(Protocol):
+    """The table that a list was read from."""
+
+    def fit(self, array: Array, axes: Axes, as_samples: bool = False) -> tuple[Array, Ints]: ...
+
+    def place(self, position: int) -> str: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,14 +36,14 @@ class Array:
     """`values` is shaped (entries, *axes) and holds floats, truth values or, as objects, members and text.
 
     With no `pick` there is one entry, which all iterations share. `terms` index `values.flat`.
-    `table` is the file that the values came from unchanged, if they did.
+    A list that was worked out element by element from `tables` is still laid over axes by their labels.
     """
 
     axes: Axes
     values: NDArray[Any]
     terms: Terms = NO_TERMS
     pick: Ints | None = None
-    table: Table | None = None
+    tables: tuple[Labels, ...] = ()
     within: Axis | None = None
     """The set whose members the values were declared to be."""
 
@@ -82,7 +91,7 @@ class Array:
 
     def holding(self, values: NDArray[Any], terms: Terms = NO_TERMS) -> Array:
         """Other contents in the same shape."""
-        return Array(self.axes, values.reshape(self.values.shape), terms, self.pick)
+        return Array(self.axes, values.reshape(self.values.shape), terms, self.pick, self.tables)
 
     def pluck(self, positions: Array) -> Array:
         """The elements at these flat positions, laid out as the positions are."""
@@ -131,10 +140,10 @@ class Moment:
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """A table handed over from Python, with its headings."""
+    """A table handed over from Python. `listed` gives its numbers."""
 
-    headings: list[str]
-    columns: list[NDArray[Any]]
+    source: Source
+    listed: Callable[[], Array]
 
 
 def list_axes(shape: tuple[int, ...], first: int = 1) -> Axes:

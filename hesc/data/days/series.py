@@ -5,15 +5,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hesc.data.columns import find_columns, role_of
+from hesc.data.columns import find_columns
 from hesc.data.errors import DataError
-from hesc.data.tables import Rows, Sheet, Table, read_numbers
-from hesc.data.timeline import Timeline
+from hesc.data.grid import role_of
+from hesc.data.sources import Source
+from hesc.data.tables import Request, Rows, Sheet, Table, read_numbers, select
+from hesc.data.timeline import check_zones
 from hesc.data.timestamps import DAY, is_stamp
 from hesc.errors import HescError
 
@@ -43,8 +44,8 @@ class Year:
         parts = []
         for name, values in series.items():
             source = f'series "{name}"'
-            parts.append((source, _days_of(_as_table(source, str(name), values), source, step)))
-        return _join(parts, start)
+            parts.append((source, _as_table(source, str(name), values)))
+        return _join(parts, step, start)
 
 
 def read_year(
@@ -62,7 +63,7 @@ def read_year(
     tables = [read_numbers(file, own, rows, sheet) for file in files]
     if own and len(own) == len(tables[0].names):
         tables = [replace(tables[0], names=own)]
-    year = _join([(str(f), _days_of(t, str(f), step)) for f, t in zip(files, tables, strict=True)], start)
+    year = _join(list(zip(map(str, files), tables, strict=True)), step, start)
     if own or not columns:
         return year
     chosen = find_columns(", ".join(map(str, files)), year.names, columns)
@@ -74,25 +75,20 @@ def _as_table(source: str, name: str, values: ArrayLike) -> Table:
         column = np.asarray(values, dtype=float).reshape(-1, 1)
     except (TypeError, ValueError):
         raise DataError(source, "it does not hold numbers", "leave it out") from None
-    if len(gaps := np.flatnonzero(~np.isfinite(column))):
+    if len(gaps := np.flatnonzero(~np.isfinite(column) | np.ma.getmaskarray(values).reshape(-1, 1))):
         raise DataError(f"{source}, row {gaps[0] + 1}", "this is not a finite number", "fill it in")
-    index = getattr(values, "index", None)
-    timeline = _timeline(source, index) if hasattr(index, "tz_localize") and len(column) > 1 else None
-    return Table(column, [name], lambda row, _: f"{source}, row {row + 1}", timeline)
-
-
-def _timeline(source: str, index: Any) -> Timeline:
-    """From a pandas index of times."""
-    steps = np.diff(index.values) / np.timedelta64(1, "s")
-    if len(uneven := np.flatnonzero(steps != np.median(steps))):
-        row = int(uneven[0]) + 1
-        problem = f"the time goes from {index[row - 1]} to {index[row]}"
-        raise DataError(f"{source}, row {row + 1}", problem, "give it even steps, with no gap or repeat")
-    return Timeline(index.tz_localize(None).values, float(steps[0]), is_single=True)
+    has_times = hasattr(getattr(values, "index", None), "tz_localize")
+    table = select(Source(source, values if has_times else column), Request())
+    table.check_as_list()
+    return replace(table, names=[name])
 
 
 def _days_of(table: Table, source: str, step: float | None) -> Year:
     path, width = Path(source), len(table.names)
+    if table.timeline and table.timeline.local is None:
+        table = replace(table, timeline=None)
+    if len(broken := np.flatnonzero(np.isinf(table.values))):
+        raise DataError(table.place(broken[0]), "this is not a finite number", "fill it in")
     if table.timeline and not table.timeline.is_single:
         problem = "each time has several rows, as for several sites"
         raise DataError(source, problem, "give each series a column of its own")
@@ -142,9 +138,9 @@ def _cut(rows: NDArray[np.float64], steps: int, source: str) -> NDArray[np.float
 
 
 def _dates(table: Table, rows_per_day: int) -> Dates | None:
-    if table.timeline is None:
+    if table.timeline is None or table.timeline.local is None:
         return None
-    times, step = table.timeline.times, table.timeline.step
+    times, step = table.timeline.local.astype(np.int64).astype("datetime64[s]"), table.timeline.step
     clock = (times[0] - times[0].astype("datetime64[D]")) / np.timedelta64(1, "s")
     if clock > step:  # A row may bear the start of its step, its middle or its end.
         first = int(np.ceil((DAY - clock) / step)) + 1
@@ -154,7 +150,9 @@ def _dates(table: Table, rows_per_day: int) -> Dates | None:
     return times[(rows_per_day - 1) // 2 :: rows_per_day].astype("datetime64[D]")
 
 
-def _join(parts: list[tuple[str, Year]], start: date | None) -> Year:
+def _join(tables: list[tuple[str, Table]], step: float | None, start: date | None) -> Year:
+    check_zones([(source, None, table.timeline) for source, table in tables if table.timeline])
+    parts = [(source, _days_of(table, source, step)) for source, table in tables]
     if not parts:
         raise HescError("error: there are no series; give at least one")
     (first_source, first), names = parts[0], list[str]()
@@ -164,10 +162,11 @@ def _join(parts: list[tuple[str, Year]], start: date | None) -> Year:
             problem = f"it has {_extent(part)}, but {first_source} has {_extent(first)}"
             raise DataError(source, problem, "give all series the same days and steps")
         if part.dates is not None:
-            if dates is not None and dates[0] != part.dates[0]:
+            cut = -5 if start is None else 0  # Files may be of different years.
+            if dates is not None and str(dates[0])[cut:] != str(part.dates[0])[cut:]:
                 problem = f"it starts on {part.dates[0]}, not {dates[0]}"
                 raise DataError(source, problem, "give all series the same days")
-            dates = part.dates
+            dates = part.dates if dates is None else dates
         for name in part.names:
             if name in names:
                 raise DataError(source, f'a second series is called "{name}"', "rename one")
