@@ -37,10 +37,13 @@ def multiply(left: Array, right: Array, names: tuple[str, str], node: syntax.Nod
         terms = left.terms.scaled(right.flat) if left.terms else right.terms.scaled(left.flat)
         return left.holding(left.values * right.values, terms)
     left, right = algebra.align([left, right])
-    if scope.draft.reports_only:
-        return scope.draft.operate(np.multiply, [left, right])
     linear = Terms.join([left.terms.scaled(right.flat), right.terms.scaled(left.flat)])
-    parts = _Expansion(left, node, scope).of(left.terms.tidy, right.terms.tidy, names)
+    try:
+        parts = _Expansion(left, node, scope).of(left.terms.tidy, right.terms.tidy, names)
+    except Mistake:
+        if not scope.draft.reports_only:
+            raise
+        return scope.draft.operate(np.multiply, [left, right])
     return algebra.add([left.holding(left.values * right.values, linear), *parts])
 
 
