@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 import hesc
 from hesc.compiler.elaboration import elaborate_text
-
 from tests.elaboration.reading import errors_of, named, value_of
 
 PLANTS = """

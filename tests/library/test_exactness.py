@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import hesc
-
 from tests.library.systems import USES, Solved
 
 STEPS = st.lists(st.sampled_from([0.5, 1, 2, 3]), min_size=2, max_size=5)

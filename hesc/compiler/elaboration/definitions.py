@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 
@@ -10,9 +11,10 @@ import numpy as np
 from hesc.compiler import ir
 from hesc.compiler.arrays import Affine, Axes, Axis, Bools, Ints, shape_of
 from hesc.compiler.constructs.maximum import Maximum
+from hesc.compiler.constructs.shared_sum import SharedSum
 from hesc.compiler.elaboration import algebra, operands
 from hesc.compiler.elaboration.draft import fingerprint
-from hesc.compiler.elaboration.mistakes import text_of
+from hesc.compiler.elaboration.mistakes import Mistake, text_of
 from hesc.compiler.elaboration.scopes import Scope
 from hesc.compiler.elaboration.terms import Terms
 from hesc.compiler.elaboration.values import Array
@@ -20,6 +22,8 @@ from hesc.compiler.formulas import greatest
 from hesc.dsl import syntax
 
 Maker = Callable[[Ints, list[Affine]], ir.Definition]
+_LEAST_TERMS, _LEAST_COEFFICIENTS = 8, 20_000
+"""A sum is shared if it has this many terms and as many copies, and they make this many coefficients."""
 
 
 def define(
@@ -68,6 +72,7 @@ def entry_axes(array: Array, scope: Scope) -> Axes:
 
 
 def maximum(arguments: Sequence[Array], node: syntax.Node, scope: Scope) -> Array:
+    arguments = with_sums_shared(arguments, [node] * len(arguments), scope)
     arguments = algebra.align(
         [each for each in arguments if each.terms or not np.isneginf(each.values).all()] or arguments
     )
@@ -75,10 +80,44 @@ def maximum(arguments: Sequence[Array], node: syntax.Node, scope: Scope) -> Arra
         return arguments[0].holding(np.max([argument.values for argument in arguments], axis=0))
     if len(arguments) == 1:
         return arguments[0]
-    if scope.draft.reports_only:
-        return scope.draft.operate(greatest, arguments)
     origin = scope.origin(node)
-    return define("max", arguments, lambda target, each: Maximum(target, tuple(each), origin), node, scope)
+    try:
+        return define(
+            "max", arguments, lambda target, each: Maximum(target, tuple(each), origin), node, scope
+        )
+    except Mistake:
+        if not scope.draft.reports_only:
+            raise
+        return scope.draft.operate(greatest, arguments)
+
+
+def with_sums_shared(arrays: Sequence[Array], nodes: Sequence[syntax.Node], scope: Scope) -> list[Array]:
+    """Arrays that are about to be aligned. A long sum that this would copy many times gets a column."""
+    if all(len(array.terms) < _LEAST_TERMS * array.values.size for array in arrays):
+        return list(arrays)
+    lengths = {axis.name: len(axis) for array in arrays if not array.is_list for axis in array.axes}
+    size = max(math.prod(lengths.values()), *(array.size for array in arrays))
+    elements = size * max(len(array.values) for array in arrays)
+    return [_shared(array, elements, node, scope) for array, node in zip(arrays, nodes, strict=True)]
+
+
+def _shared(array: Array, elements: int, node: syntax.Node, scope: Scope) -> Array:
+    terms, size, draft = array.terms.tidy, max(array.values.size, 1), scope.draft
+    copies = elements // size
+    if min(len(terms) // size, copies) < _LEAST_TERMS or len(terms) * copies < _LEAST_COEFFICIENTS:
+        return array
+    columns, origin = draft.columns[terms.columns], scope.origin(node)
+    if (columns["owner"] == ir.NATURE).any():  # A product must still see which of its factors are random.
+        return array
+    body = array.holding(np.zeros(size), terms)
+    try:
+        result = define("sum", [body], lambda target, each: SharedSum(target, each[0], origin), node, scope)
+    except Mistake:
+        if not draft.reports_only:
+            raise
+        result = draft.operate(np.positive, [body])
+    draft.columns["whole"][result.terms.columns] = columns["whole"].all() and not (terms.factors % 1).any()
+    return algebra.add([result, array.holding(array.values)])
 
 
 def _entry_for_each_level(arrays: list[Array], scope: Scope) -> tuple[list[Array], Ints]:

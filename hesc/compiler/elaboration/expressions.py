@@ -12,6 +12,7 @@ import numpy as np
 
 from hesc.compiler.arrays import shape_of
 from hesc.compiler.elaboration import algebra, calls, loops, names, operands
+from hesc.compiler.elaboration.definitions import with_sums_shared
 from hesc.compiler.elaboration.elementwise import apply
 from hesc.compiler.elaboration.members import distinct_set, set_of, set_of_range
 from hesc.compiler.elaboration.mistakes import Mistake, quoted, text_of, within
@@ -137,7 +138,9 @@ def _unary(node: syntax.Unary, scope: Scope) -> Array:
 
 
 def _sum(node: syntax.Sum, scope: Scope) -> Array:
-    first, *rest = operands.each(node.operands, scope, operands.numbers)
+    first, *rest = with_sums_shared(
+        operands.each(node.operands, scope, operands.numbers), node.operands, scope
+    )
     signed = [
         each if sign == "+" else algebra.negate(each) for sign, each in zip(node.operators, rest, strict=True)
     ]
@@ -150,6 +153,8 @@ def _product(node: syntax.Product, scope: Scope) -> Array:
         left, both = (
             syntax.Node(Span(node.span.source, node.span.start, last.span.end)) for last in (before, factor)
         )
+        if sign == "/" or not (result.terms and value.terms):
+            result, value = with_sums_shared([result, value], [left, factor], scope)
         if sign == "*":
             result = operands.finite(
                 multiply(result, value, (quoted(left), quoted(factor)), both, scope), scope

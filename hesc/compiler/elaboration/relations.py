@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Literal, TypeAlias
 
 from hesc.compiler.elaboration import algebra, operands
+from hesc.compiler.elaboration.definitions import with_sums_shared
 from hesc.compiler.elaboration.scopes import Scope
 from hesc.compiler.elaboration.values import Array
 from hesc.compiler.ir import Limit
@@ -34,6 +35,7 @@ def relations(node: syntax.Expression, scope: Scope) -> list[tuple[Array, Relati
             raise scope.error(f"a constraint takes `<=`, `>=` or `==`, not `{sign}`", node, hint)
     sides = operands.each(node.operands, scope, operands.numbers)
     with scope.blaming(node):
+        sides = with_sums_shared(sides, node.operands, scope)
         return [
             (
                 operands.finite(algebra.subtract(left, right), scope, "a side of this is not finite"),

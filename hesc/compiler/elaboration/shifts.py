@@ -193,7 +193,5 @@ def _steps(given: Value, call: syntax.Call, scope: Scope) -> Array:
     )
     whole = np.round(steps.values)
     if not ((np.abs(steps.values - whole) <= _ROUNDING) & (np.abs(whole) < 2**53)).all():
-        raise Mistake(
-            "the number of steps must be whole", "for a duration in hours, write `steps_in(hours)`"
-        )
+        raise Mistake("the number of steps must be whole", "for a duration in hours, write `steps_in(hours)`")
     return steps.holding(whole)

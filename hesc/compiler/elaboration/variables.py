@@ -10,6 +10,7 @@ import numpy as np
 from hesc.compiler import ir
 from hesc.compiler.arrays import size_of
 from hesc.compiler.elaboration import algebra, loops, operands
+from hesc.compiler.elaboration.definitions import with_sums_shared
 from hesc.compiler.elaboration.mistakes import Mistake, Unready, WrongLevel
 from hesc.compiler.elaboration.scopes import Scope, Symbol, Value, seen_from
 from hesc.compiler.elaboration.statements import add_constraint
@@ -133,12 +134,16 @@ def _bound(
     scope: Scope,
 ) -> None:
     what = f"`{declared.name.name}`"
+
+    def limit_in(place: Scope) -> Array:
+        return with_sums_shared([_limit(node, sign, place), variable], [node, declared], place)[0]
+
     if outer is None:
-        limit = loops.tabulate(declared.indices, scope, partial(_limit, node, sign), what)
+        limit = loops.tabulate(declared.indices, scope, limit_in, what)
     elif sign == "==" and outer.evaluate(node) is None:
         return
     else:
-        limit = _limit(node, sign, outer).seen_from(scope.frame.iterations_in(outer.frame))
+        limit = limit_in(outer).seen_from(scope.frame.iterations_in(outer.frame))
     limit = algebra.spread(algebra.fit(limit, variable.axes, what), len(scope.frame))
     if declared.kind == "random":
         operands.as_constant(limit, node, scope)
