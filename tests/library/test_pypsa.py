@@ -53,7 +53,7 @@ def test_the_optimum_is_pypsas(seed, caplog):
     caplog.set_level(logging.ERROR)
     random = np.random.default_rng(seed)
     hours, network = random.choice([0.5, 1, 3], STEPS), pypsa.Network(snapshots=range(STEPS))
-    network.snapshot_weightings[:] = np.tile(hours[:, None], 3)
+    network.snapshot_weightings = network.snapshot_weightings.mul(hours, axis=0)
     lines = ["use std.pypsa", f"time T = 1..{STEPS} step {hours.tolist()}", "minimize capex + opex"]
     for bus in "ab":
         load = random.integers(0, 25, STEPS).tolist()
