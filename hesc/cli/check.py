@@ -6,6 +6,7 @@ import typer
 
 from hesc.cli.flags import AsJson, Assignments, Aux, ModelPath, load_model
 from hesc.errors import HescError
+from hesc.model import Model
 
 _FORMAT = 1
 
@@ -15,15 +16,20 @@ def check(
 ) -> None:
     """Report every error, without solving."""
     if not as_json:
-        load_model(model, assignments, aux).check()
+        for warning in _warnings(load_model(model, assignments, aux)):
+            typer.echo(warning, err=True)
         print(f"{model}: no errors")
         return
-    from hesc.editor.findings import errors_of
+    from hesc.editor.findings import errors_of, of_text
 
-    findings = []
     try:
-        load_model(model, assignments, aux).check()
+        findings = [of_text(each, "warning") for each in _warnings(load_model(model, assignments, aux))]
     except HescError as failure:
         findings = errors_of(failure)
     print(json.dumps({"format": _FORMAT, "diagnostics": [each.to_dict() for each in findings]}, indent=2))
     raise typer.Exit(2 if any(each.severity == "error" for each in findings) else 0)
+
+
+def _warnings(model: Model) -> tuple[str, ...]:
+    model.check()
+    return model.problem.warnings

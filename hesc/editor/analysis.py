@@ -10,7 +10,7 @@ from hesc.compiler.elaboration.driver import problem_of, run_stages
 from hesc.compiler.elaboration.scopes import Handle, Run
 from hesc.compiler.elaboration.values import Array, Sets
 from hesc.dsl import syntax
-from hesc.editor.findings import Finding, errors_of
+from hesc.editor.findings import Finding, errors_of, of_text
 from hesc.errors import HescError
 
 
@@ -27,8 +27,8 @@ def analyse(modules: Sequence[syntax.Module]) -> Analysis:
     try:
         run = run_stages(modules, {})
         axes = _axes(run)
-        problem_of(run, modules)
-        return Analysis([], axes)
+        warnings = problem_of(run, modules).warnings
+        return Analysis([of_text(each, "warning") for each in warnings], axes)
     except HescError as failure:
         return Analysis(errors_of(failure), axes)
 

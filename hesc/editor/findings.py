@@ -66,5 +66,5 @@ def of_text(text: str, severity: Severity) -> Finding:
 def _of_diagnostic(diagnostic: Diagnostic) -> Finding:
     if (origin := diagnostic.origin) is None:
         return Finding("error", diagnostic.message, diagnostic.hint)
-    instances = tuple((name, Place.of(span)) for name, span in origin.instances)
-    return Finding("error", diagnostic.message, diagnostic.hint, Place.of(origin.span), instances)
+    instances = tuple((name, Place.of(span)) for name, span in origin.instances if not span.source.is_shipped)
+    return Finding("error", diagnostic.message, diagnostic.hint, Place.of(origin.written), instances)

@@ -13,6 +13,7 @@ from hesc.backends.solution import Solution
 from hesc.compiler.analysis import evaluate_definitions, mentions, monotonicity_of, random_columns
 from hesc.compiler.arrays import Affine, Axes, Bools, Floats, shape_of
 from hesc.compiler.builder import joined
+from hesc.compiler.formulas import extended
 from hesc.compiler.ir import UPPER, Problem, Risk, Samples
 from hesc.studies.intervals import RESAMPLES, mean_interval, percentile_interval, share_interval
 from hesc.studies.operate import levels_of, units_of
@@ -112,6 +113,27 @@ class Assessment:
             for samples, values in found.items():
                 title = name if len(found) == 1 else f"{name} on {samples.name}"
                 yield title, self._mean(values, samples, body.axes)
+        yield from self._formulas()
+
+    def _formulas(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        """One that differs from sample to sample is averaged over them. The others get no interval."""
+        problem = self._problem
+        for each in problem.formulas:
+            axes = each.body.axes
+            value, estimate, *runs = (
+                each.body.at(extended(points[..., : problem.width], problem.operations))
+                for points in (self._stated, self._point, *self._runs.values())
+            )
+            if not np.isnan(estimate).all():
+                yield (
+                    each.name,
+                    {"value": _plain(value, axes), "estimate": _plain(estimate, axes), "interval": None},
+                )
+                continue
+            found = {s: run for s, run in zip(self._runs, runs, strict=True) if not np.isnan(run).all()}
+            for samples, values in found.items():
+                title = each.name if len(found) == 1 else f"{each.name} on {samples.name}"
+                yield title, self._mean(values, samples, axes)
 
     @cached_property
     def _runs(self) -> dict[Samples, Floats]:

@@ -62,7 +62,7 @@ def test_a_seasonal_tank_equals_all_its_days_in_order(hours, weights, leakage, h
 def test_checking_only_the_first_day_is_a_warning_at_the_users_line():
     found = Solved("t = Tank(seasonal = true, every_day = false)", "time T = 1..2 weight 9")
     (warning,) = found.result.warnings
-    assert warning.startswith("<text>:6:1: with `every_day = false`")
+    assert warning.startswith("<text>:6:1: warning: with `every_day = false`")
 
 
 def best_commitment(hours, gain, run, rest, was_on, since):

@@ -202,7 +202,7 @@ class Scope:
         return error(message, self.origin(node), hint)
 
     def warn(self, message: str, node: syntax.Node) -> None:
-        self.draft.warnings[f"{self.origin(node).written}: {message}"] = None
+        self.draft.warnings[f"{self.origin(node).written}: warning: {message}"] = None
 
     @contextmanager
     def blaming(self, node: syntax.Node) -> Iterator[None]:

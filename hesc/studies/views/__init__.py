@@ -33,7 +33,7 @@ class Names:
 
     def __init__(self, problem: Problem) -> None:
         self._axes = {v.name: v.axes for v in problem.variables} | {
-            e.name: e.body.axes for e in problem.expressions
+            e.name: e.body.axes for e in (*problem.expressions, *problem.formulas)
         }
         self._design = {each.name for each in design_variables(problem)}
 
