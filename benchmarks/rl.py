@@ -3,7 +3,9 @@
 `python -m benchmarks.rl FOLDER` also draws the charts of docs/rl.md there.
 """
 
+import runpy
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -18,11 +20,14 @@ import numpy as np
 import hesc
 from benchmarks.harness import ROOT, table
 from hesc.rl.learning.presets import PRESETS
-from hesc.rl.playing import Act, play_episode
+from hesc.rl.playing import Act, play_episode, rolling_horizon
 
 DISPATCH = ROOT / "examples" / "hydrogen_dispatch" / "hydrogen_dispatch.hes"
 SIZING = ROOT / "examples" / "offgrid_hydrogen" / "offgrid_hydrogen.hes"
 SEEDS = range(3)
+GUIDED_SEEDS = range(5)
+TEST_DAYS, TEST_SEED = 40, 8675
+"""No setting was chosen on these days. Tuning used the example's `new_days.csv`."""
 SCENARIOS = range(100, 103)
 SOLVES = 50
 
@@ -43,11 +48,11 @@ def cpu(work: Callable[[], Any]) -> tuple[float, Any]:
     return time.process_time() - started, result
 
 
-def train(env: Any, seed: int) -> tuple[float, Any]:
+def train(env: Any, seed: int, preset: str = "quick") -> tuple[float, Any]:
     from hesc.rl.learning.policy import Policy
     from hesc.rl.learning.training import updates
 
-    return cpu(lambda: list(updates(env, Policy.untrained(env, PRESETS["quick"][env.kind], seed)))[-1])
+    return cpu(lambda: list(updates(env, Policy.untrained(env, PRESETS[preset][env.kind], seed)))[-1])
 
 
 def training_days() -> Any:
@@ -55,16 +60,23 @@ def training_days() -> Any:
 
 
 def new_days(scales: Any = None) -> Any:
-    return hesc.load(DISPATCH, days="data/new_days.csv").make_env(evaluation=True, noise=False, scales=scales)
+    with tempfile.TemporaryDirectory() as folder:
+        days = Path(folder, "days.csv")
+        runpy.run_path(str(DISPATCH.with_name("make_data.py")))["write"](days, TEST_DAYS, TEST_SEED)
+        return hesc.load(DISPATCH, days=str(days)).make_env(evaluation=True, noise=False, scales=scales)
 
 
 def each_day(env: Any, act: Act) -> list[dict[str, Any]]:
     return [play_episode(env, act, 0, day) for day in range(env.sample_count)]
 
 
-def dispatch_hesc(seed: int) -> Run:
-    seconds, policy = train(training_days(), seed)
+def dispatch_hesc(seed: int, preset: str = "quick") -> Run:
+    seconds, policy = train(training_days(), seed, preset)
     return Run(seconds, policy.history, each_day(new_days(policy.scales), policy))
+
+
+def dispatch_guided(seed: int) -> Run:
+    return dispatch_hesc(seed, "guided")
 
 
 def dispatch_sb3(seed: int) -> Run:
@@ -109,6 +121,7 @@ def dispatch_references() -> dict[str, Any]:
     first = play_episode(env, lambda seen: next(rows), 0, 0)
     return {
         "idle": idle,
+        "controller": cpu(lambda: each_day(env, rolling_horizon(env))),
         "best": fmean(each.objective for each in best),
         "seconds": fmean(seconds),
         "first": first,
@@ -190,6 +203,7 @@ def measure() -> dict[str, Any]:
     jobs = (sizing, dispatch_hesc, sizing_optimum, dispatch_sb3)
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         each_seed = {job.__name__: [pool.submit(job, seed) for seed in SEEDS] for job in jobs}
+        each_seed["dispatch_guided"] = [pool.submit(dispatch_guided, seed) for seed in GUIDED_SEEDS]
         once = {job.__name__: pool.submit(job) for job in (dispatch_references, step_times)}
         results = {name: [future.result() for future in futures] for name, futures in each_seed.items()}
         return results | {name: future.result() for name, future in once.items()}
@@ -199,16 +213,23 @@ def dispatch_section(found: dict[str, Any]) -> str:
     known = found["dispatch_references"]
     idle = fmean(day["objective"] for day in known["idle"])
     rows = [["Doing nothing", f"{idle:,.0f}", "0%", sum(not day["feasible"] for day in known["idle"]), ""]]
-    for name, key in (("hesc PPO", "dispatch_hesc"), ("Stable-Baselines3 PPO", "dispatch_sb3")):
-        for seed, each in enumerate(found[key]):
-            profit = fmean(day["profit"] for day in each.episodes)
-            closed, broken = (
-                (profit - idle) / (known["best"] - idle),
-                sum(not d["feasible"] for d in each.episodes),
-            )
-            rows.append(
-                [f"{name}, seed {seed}", f"{profit:,.0f}", f"{closed:.1%}", broken, f"{each.seconds:.0f} s"]
-            )
+
+    def row(name: str, days: list[dict[str, Any]], seconds: str) -> list[Any]:
+        profit = fmean(day["profit"] for day in days)
+        closed = (profit - idle) / (known["best"] - idle)
+        return [name, f"{profit:,.0f}", f"{closed:.1%}", sum(not day["feasible"] for day in days), seconds]
+
+    learners = {
+        "dispatch_guided": "hesc `guided`",
+        "dispatch_hesc": "hesc `quick` (plain PPO)",
+        "dispatch_sb3": "Stable-Baselines3 PPO",
+    }
+    for key, name in learners.items():
+        rows += [
+            row(f"{name}, seed {n}", run.episodes, f"{run.seconds:.0f} s") for n, run in enumerate(found[key])
+        ]
+    seconds, days = known["controller"]
+    rows.append(row("Rolling horizon", days, f"{seconds / len(days):.2f} s a day"))
     rows.append(
         ["Perfect-foresight MILP", f"{known['best']:,.0f}", "100%", "", f"{known['seconds']:.2f} s a day"]
     )
@@ -216,8 +237,8 @@ def dispatch_section(found: dict[str, Any]) -> str:
     times = [("hesc's step", own), ("Pyomo, solve only", solve), ("Pyomo, build and solve", whole)]
     return (
         f"Dispatch: `hydrogen_dispatch`, trained for {PRESETS['quick']['dispatch'].steps:,} steps, "
-        f"then run on {len(known['idle'])} unseen days. "
-        "Stable-Baselines3 has the same environment, steps and settings, "
+        f"then run on {len(known['idle'])} days on which no setting was chosen. "
+        "Stable-Baselines3 has the environment, steps and settings of `quick`, "
         "but its own tanh layers and one learning rate.\n\n"
         + table(["Policy", "Profit a day", "Gap closed", "Days with a violation", "CPU time"], rows)
         + "\n\nA step under random commands, after 50 episodes, against the same projection as a MILP "

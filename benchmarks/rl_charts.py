@@ -35,7 +35,7 @@ def learning_curves(found: dict[str, Any]) -> Figure:
 def schedule(found: dict[str, Any]) -> Figure:
     figure = Figure((9, 4.2), layout="constrained")
     days = {
-        "policy": found["dispatch_hesc"][0].episodes[0],
+        "policy": found["dispatch_guided"][0].episodes[0],
         "perfect foresight": found["dispatch_references"]["first"],
     }
     units = {"electrolyser": "MW", "battery": "MW discharged", "fuel_cell": "MW", "sale": "kg an hour"}

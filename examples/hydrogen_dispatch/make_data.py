@@ -26,15 +26,17 @@ def day(rng):
     return np.clip(load, 0, 4), np.clip(sun, 0, 1), np.clip(wind, 0, 1)
 
 
-def write(name, count, seed):
+def write(path, count, seed):
     rng, lines = np.random.default_rng(seed), ["day,hour,load,sun,wind"]
     for number in range(1, count + 1):
         lines += [
             f"{number},{h},{a:.2f},{b:.2f},{c:.2f}" for h, a, b, c in zip(HOURS, *day(rng), strict=True)
         ]
-    (Path(__file__).parent / "data" / name).write_text("\n".join(lines) + "\n")
+    path.write_text("\n".join(lines) + "\n")
 
 
-write("three_days.csv", 3, seed=1)
-write("training_days.csv", 60, seed=1)
-write("new_days.csv", 20, seed=3)
+if __name__ == "__main__":
+    DATA = Path(__file__).parent / "data"
+    write(DATA / "three_days.csv", 3, seed=1)
+    write(DATA / "training_days.csv", 60, seed=1)
+    write(DATA / "new_days.csv", 20, seed=3)

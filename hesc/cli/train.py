@@ -34,7 +34,7 @@ def train(
     ] = None,
     assignments: Assignments = None,
     steps: Annotated[int | None, typer.Option(metavar="N", min=1, help="How many steps in all.")] = None,
-    preset: Annotated[str | None, typer.Option(help="quick (the default) or published.")] = None,
+    preset: Annotated[str | None, typer.Option(help="guided (the default), quick or published.")] = None,
     seed: Annotated[
         int | None,
         typer.Option(metavar="N", min=0, max=2**63 - 1, help="The seed of all that is random; 0 by default."),
@@ -45,10 +45,10 @@ def train(
     """Train a PPO policy on the model's environment."""
     from hesc.options import require_one_of
     from hesc.rl.agents import require_packages
-    from hesc.rl.learning.presets import PRESETS
+    from hesc.rl.learning.presets import DEFAULT, PRESETS
 
     require_packages("torch", "gymnasium")
-    require_one_of("preset", preset or "quick", list(PRESETS))
+    require_one_of("preset", preset or DEFAULT, list(PRESETS))
     path = output or Path(f"{model.stem}.pt")
     require_writable(path)
     loaded = load_model(model, assignments)
@@ -66,7 +66,7 @@ def train(
         policy.require_fit(env, path)
     else:
         env = loaded.make_env(agent)
-        policy = Policy.untrained(env, PRESETS[preset or "quick"][env.kind], seed or 0)
+        policy = Policy.untrained(env, PRESETS[preset or DEFAULT][env.kind], seed or 0)
     policy.preset = replace(policy.preset, steps=steps or policy.preset.steps)
     _run(env, policy, path)
 

@@ -46,6 +46,16 @@ class Episodes:
         mean: Floats = values[0]
         return mean
 
+    def scenarios(self, without: int | None) -> tuple[Floats, Floats]:
+        """The samples but one, and their probabilities. With no others, the middle of the support."""
+        values, samples = self.mean(None)[None], self.samples
+        kept = [] if samples is None else (np.arange(len(samples)) != without) * samples.probability
+        if samples is None or not np.any(kept):
+            return values, np.ones(1)
+        values = np.repeat(values, len(samples), axis=0)
+        values[:, np.searchsorted(self.nature, samples.columns)] = samples.values
+        return values, kept / np.sum(kept)
+
     def draw(
         self, rng: np.random.Generator, samples: Samples | None, count: int, sample: int | None
     ) -> Floats:

@@ -14,6 +14,11 @@ from hesc.rl.environment import Environment, Info, Vector
 Act: TypeAlias = Callable[[Vector], Vector]
 
 
+def rolling_horizon(env: DispatchEnv) -> Act:
+    """The model's own controller, in the form of a policy."""
+    return lambda observation: env.rolling_horizon_action()
+
+
 def play_episode(env: Environment, act: Act, seed: int, sample: int | None = None) -> Info:
     """A summary of plain numbers and text. docs/rl.md lists its keys."""
     observation, _ = env.reset(seed=seed, options={"sample": sample})

@@ -68,6 +68,13 @@ def test_dispatch_is_learnt():
     assert play_episode(env, trained(env, SMALL), 0)["objective"] > 0.85 * 8
 
 
+def test_imitation_alone_learns_dispatch_and_its_demonstrations_are_then_dropped():
+    env = hesc.parse(STORE).make_env()
+    policy = trained(env, replace(SMALL, imitation=0.9, steps=400, actor_rate=0.0, final_rate=0.0))
+    assert play_episode(env, policy, 0)["objective"] > 0.85 * 8
+    assert policy.demonstrations is None
+
+
 def test_sizing_is_learnt():
     env = shop("steps = 20").make_env()
     preset = replace(PRESETS["quick"]["sizing"], steps=1200)
@@ -84,8 +91,9 @@ def test_the_published_presets_run(kind):
     assert trained(env, replace(PRESETS["published"][kind], steps=1)).history[0][1] == 1
 
 
-def test_a_resumed_run_goes_on_as_if_never_stopped(tmp_path):
-    preset, model = replace(SMALL, steps=120), hesc.parse(STORE)
+@pytest.mark.parametrize("imitation", [0, 0.5])
+def test_a_resumed_run_goes_on_as_if_never_stopped(tmp_path, imitation):
+    preset, model = replace(SMALL, steps=120, imitation=imitation), hesc.parse(STORE)
     env = model.make_env()
     next(updates(env, Policy.untrained(env, preset, 5))).save(tmp_path / "part.pt")
     *_, resumed = updates(model.make_env(), read_policy(tmp_path / "part.pt"))
@@ -107,7 +115,7 @@ def test_train_resume_and_play(store):
 def test_a_checkpoint_of_format_1_plays_on_new_data(store):
     shown = command("play", store, FIXTURE, "--set", "price=[2, 4, 1, 7]", "--compare", "--json")
     (episode,) = json.loads(shown.stdout)["episodes"]
-    assert episode["optimum"] == pytest.approx(8)
+    assert episode["optimum"] == episode["rolling_horizon"] == pytest.approx(8)
     assert 7 < episode["objective"] <= 8 + 1e-6
 
 
@@ -123,7 +131,7 @@ def test_a_checkpoint_is_refused_by_a_model_that_it_does_not_fit(store):
         (lambda path: None, "cannot read"),
         (lambda path: path.write_bytes(FIXTURE.read_bytes()[:999]), "damaged"),
         (lambda path: torch.save(torch.load(FIXTURE) | {"agent": Path()}, path), "damaged"),
-        (lambda path: torch.save(torch.load(FIXTURE) | {"version": 2}, path), "format 2"),
+        (lambda path: torch.save(torch.load(FIXTURE) | {"version": 3}, path), "format 3"),
     ],
 )
 def test_a_file_that_is_no_checkpoint_is_refused(tmp_path, write, message):

@@ -16,6 +16,7 @@ from hesc.rl.dispatch.future import Future
 from hesc.rl.dispatch.horizon import Horizon
 from hesc.rl.dispatch.layout import Layout, Series
 from hesc.rl.dispatch.projection import Projection
+from hesc.rl.dispatch.rolling_horizon import Lookahead
 from hesc.rl.dispatch.timeline import BEFORE
 
 
@@ -48,6 +49,7 @@ class Day:
             layout.problem, joined([layout.observations.body, layout.shaping.body], ())
         )
         self._projections: dict[int, Projection] = {}
+        self._lookaheads: dict[int, Lookahead] = {}
         self.future: Callable[[int], Future] = (
             cache(lambda step: Future(self.horizon, step)) if nominal is None else nominal.future
         )
@@ -67,6 +69,11 @@ class Day:
         if step not in self._projections:
             self._projections[step] = Projection(self.horizon, self.future(step), step, spans, self._widths)
         return self._projections[step]
+
+    def lookahead(self, step: int) -> Lookahead:
+        if step not in self._lookaheads:
+            self._lookaheads[step] = Lookahead(self.horizon, self.future(step), step, self._widths)
+        return self._lookaheads[step]
 
     def cost(self, step: int, values: Floats, point: Floats) -> float:
         """This step's part of the objective, as a cost. What belongs to no step is spread evenly."""

@@ -15,6 +15,7 @@ from hesc.dsl.diagnostics import error
 from hesc.rl.dispatch.day import Day
 from hesc.rl.dispatch.horizon import starting_point
 from hesc.rl.dispatch.layout import Layout
+from hesc.rl.dispatch.rolling_horizon import Forecast
 from hesc.rl.dispatch.timeline import steps_of
 from hesc.rl.environment import Environment, Info, Scales, Transition, Vector, centred
 from hesc.rl.episodes import Episodes
@@ -53,10 +54,14 @@ class DispatchEnv(Environment):
         self._define_spaces(layout.actions.names, [*layout.observations.names, *clock_names])
         self._scale = self._spec.reward_scale or self._typical_cost()
         self._point, self._nature, self._step, self._profit = np.nan_to_num(self._start), self._mean, 0, 0.0
+        self._sample: int | None = None
+        self._forecast: Forecast | None = None
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Vector, Info]:
         """`options={"sample": n}` picks a sample, counted from zero."""
         sample, episodes = self._begin(seed, options), self._episodes
+        if sample != self._sample:
+            self._sample, self._forecast = sample, None
         self._nature = episodes.draw(self.np_random, episodes.samples, 1, sample)[0]
         if parameters := episodes.draw_parameters(self.np_random):
             self._day = Day(Layout(*episodes.with_parameters(parameters)), self._start, self._nominal)
@@ -105,6 +110,23 @@ class DispatchEnv(Environment):
         horizon.write(outcome.values, point)
         executed = [self._day.actions.at(step, point) for step in range(self._layout.steps)]
         return Optimum(self._sign * outcome.objective, self.action_for(executed))
+
+    def rolling_horizon_action(self) -> Vector:
+        """The first action of the best plan for the rest of the episode, under a forecast from the samples.
+
+        A sample that `reset` was asked for is left out of the forecast.
+        """
+        middle = self._command(np.zeros(len(self.action_names))).astype(np.float32)
+        nature, step = self._episodes.nature, self._step
+        if self._forecast is None:
+            self._forecast = Forecast(self._layout, nature, *self._episodes.scenarios(self._sample))
+        expected = self._point.copy()
+        expected[nature] = self._forecast.after(step, self._point[nature])
+        planned = self._day.lookahead(step).plan(self._point, expected)
+        if planned is None:
+            # No plan meets the forecast, so the projection picks among the actions that leave any way on.
+            return middle
+        return self.action_for(self._day.actions.at(step, planned)).astype(np.float32)
 
     def optimal_objective(self) -> float | None:
         best = self.optimum()

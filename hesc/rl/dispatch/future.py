@@ -5,10 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import nnls
 
 from hesc.backends.solvers.guarded import solve_program
-from hesc.compiler.arrays import Floats
+from hesc.compiler.arrays import Floats, Ints, selection
+from hesc.compiler.program import Program
 from hesc.rl.dispatch.horizon import Horizon
 from hesc.rl.dispatch.live import TOLERANCE, LiveProgram
 
@@ -54,12 +56,29 @@ class Future:
         self.part = horizon.part(horizon.row_steps > step, horizon.steps > step)
         self.program = replace(self.part.program, cost=np.zeros(self.part.program.width))
         self.state = horizon.columns[self.part.given]
+        self.random_places = np.flatnonzero(horizon.random[self.part.own])
+        self.random_columns = horizon.columns[self.part.own[self.random_places]]
         self.cuts: list[Floats] = []
         self._given = np.arange(len(self.part.own), self.program.width)
         self._integers = np.flatnonzero(self.program.integer)
         self._relaxed = LiveProgram(self.program, self._given)
         self._planned = LiveProgram(self.program, np.append(self._given, self._integers))
         self._plans: list[_Plan] = []
+
+    @staticmethod
+    def following(now: Program, state: Ints, later: Program) -> Program:
+        """One program of a step and of a future, whose last columns are those at `state` in the step's."""
+        count = later.width - len(state)
+        link = later.matrix[:, count:] @ selection(state, now.width)
+        return Program(
+            np.append(now.cost, later.cost[:count]),
+            sparse.block_array([[now.matrix, None], [link, later.matrix[:, :count]]], format="csr"),
+            np.append(now.row_lower, later.row_lower),
+            np.append(now.row_upper, later.row_upper),
+            np.append(now.lower, later.lower[:count]),
+            np.append(now.upper, later.upper[:count]),
+            np.append(now.integer, later.integer[:count]),
+        )
 
     def allows(self, state: Floats) -> bool:
         lifted = np.append(state, 1.0)

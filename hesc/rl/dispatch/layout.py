@@ -55,6 +55,15 @@ class Layout:
         self.declared = Series.of([self._observation(term) for term in spec.observations])
         self.observations = Series.of([*self._states(), *self._revealed(spec), self.declared])
 
+    def random_series(self) -> Ints:
+        """The random columns revealed step by step: a row for each series, a column for each step."""
+        timed = [
+            each.columns[self._grid(each.name, each.axes)[1]]
+            for each in self.problem.variables
+            if each.role == "random" and (self.timeline.known[each.columns] != BEFORE).all()
+        ]
+        return np.vstack([np.zeros((0, self.steps), np.int64), *timed])
+
     def _grid(self, name: str, axes: Axes) -> tuple[tuple[str, ...], Ints]:
         """A name for each series in an array, and its positions at each step. One without time repeats."""
         steps = steps_of(axes, self.time)

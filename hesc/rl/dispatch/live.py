@@ -15,7 +15,7 @@ class LiveProgram:
     """The relaxation of a program, with the columns `inputs` fixed anew at each solve."""
 
     def __init__(self, program: Program, inputs: Ints) -> None:
-        self.program, self._inputs = program, inputs.astype(np.int32)
+        self.program, self._inputs = program, inputs
         self._session = Session(
             program.relaxed(),
             presolve="off",

@@ -12,15 +12,28 @@ from hesc.backends.solvers.session import Session
 from hesc.compiler.arrays import Floats, Ints, selection
 from hesc.compiler.program import Program
 from hesc.rl.dispatch.future import Future
-from hesc.rl.dispatch.horizon import Horizon
+from hesc.rl.dispatch.horizon import Horizon, Part
 from hesc.rl.dispatch.switches import SwitchedProgram
 
 _DISTANCE_WEIGHT = 1e3
 """Against a cost whose whole range counts 1. Distance comes first, and cost settles the rest."""
 _AVOIDANCE_WEIGHT = 50 * _DISTANCE_WEIGHT
-_TIE_BREAK = 1e-6
+TIE_BREAK = 1e-6
 _PLAY = 1e-5
 _MOST_CUTS_IN_A_STEP = 20
+
+
+def present_part(horizon: Horizon, future: Future, step: int) -> tuple[Part, Ints]:
+    """A step's rows, and where in their columns the state is that the future reads."""
+    state = horizon.places(future.state)
+    part = horizon.part(horizon.row_steps == step, (horizon.steps == step) & ~horizon.random, state)
+    kept = np.append(part.own, part.given)
+    return part, np.array([int((kept == column).argmax()) for column in state], np.int64)
+
+
+def uneven_weights(count: int) -> Floats:
+    """Ties are broken by fixed weights, so that no result depends on what was solved before."""
+    return 1 + np.sqrt(np.arange(count) + 2.0) % 1 / 100
 
 
 class Projection:
@@ -31,19 +44,16 @@ class Projection:
 
     def __init__(self, horizon: Horizon, future: Future, step: int, spans: Floats, widths: Floats) -> None:
         self._horizon, self._future, self._spans, self._cuts = horizon, future, spans, 0
-        state = horizon.places(future.state)
-        self._part = part = horizon.part(
-            horizon.row_steps == step, (horizon.steps == step) & ~horizon.random, state
-        )
-        kept = np.append(part.own, part.given)
-        self._state = np.array([int((kept == column).argmax()) for column in state], np.int64)
+        part, self._state = present_part(horizon, future, step)
+        self._part, kept = part, np.append(part.own, part.given)
         self._given, self._inputs = (
             horizon.columns[part.given],
             np.arange(len(part.own), len(kept) + len(spans)),
         )
         self._written = np.flatnonzero(horizon.written[part.own])
         self._targets, self._widths = horizon.columns[part.own[self._written]], widths[kept]
-        self._solver = SwitchedProgram(self._with_distance(step, kept, spans), self._inputs)
+        self._uncut = self._with_distance(step, kept, spans)
+        self._solver = SwitchedProgram(self._uncut, self._inputs)
 
     def _with_distance(self, step: int, kept: Ints, spans: Floats) -> Program:
         horizon, program, count = self._horizon, self._part.program, len(spans)
@@ -53,9 +63,8 @@ class Projection:
         cost = program.cost / (np.abs(program.cost) @ self._widths or 1.0)
         avoided = horizon.over_columns(horizon.layout.avoided.at_step(step, horizon.layout.steps))[:, kept]
         cost += _AVOIDANCE_WEIGHT / np.maximum(abs(avoided) @ self._widths, 1e-12) @ avoided
-        # Ties are broken by fixed weights, so that no result depends on what was solved before.
-        uneven = 1 + np.sqrt(np.arange(len(self._state) + count) + 2.0) % 1 / 100
-        cost[self._state] += _TIE_BREAK * uneven[count:] / self._widths[self._state]
+        uneven = uneven_weights(len(self._state) + count)
+        cost[self._state] += TIE_BREAK * uneven[count:] / self._widths[self._state]
         distance = _DISTANCE_WEIGHT * uneven[:count] / spans
         return Program(
             np.concatenate([cost, np.zeros(count), distance, distance]),
@@ -86,18 +95,8 @@ class Projection:
 
     def whole(self, point: Floats, command: Floats) -> Program:
         """The projection as one MILP over the rest of the episode. Its rows begin with the step's own."""
-        now = self._solver.program.fixing(self._inputs, np.concatenate([point[self._given], command]))
-        later, count, height = self._future.program, len(self._future.part.own), now.height - self._cuts
-        state = later.matrix[:, count:] @ selection(self._state, now.width)
-        return Program(
-            np.append(now.cost, np.zeros(count)),
-            sparse.block_array([[now.matrix[:height], None], [state, later.matrix[:, :count]]], format="csr"),
-            np.append(now.row_lower[:height], later.row_lower),
-            np.append(now.row_upper[:height], later.row_upper),
-            np.append(now.lower, later.lower[:count]),
-            np.append(now.upper, later.upper[:count]),
-            np.append(now.integer, later.integer[:count]),
-        )
+        now = self._uncut.fixing(self._inputs, np.concatenate([point[self._given], command]))
+        return self._future.following(now, self._state, self._future.program)
 
     def limits(self, values: Floats) -> list[str]:
         """The constraints and bounds that stand between the command and the action, as their duals show."""

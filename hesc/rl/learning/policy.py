@@ -15,12 +15,16 @@ from hesc.rl.environment import Environment, Scales, Vector, scales_of
 from hesc.rl.learning.ppo import ActorCritic
 from hesc.rl.learning.presets import Preset
 
-_FORMAT, _VERSION = "hesc-policy", 1
+_FORMAT, _VERSION = "hesc-policy", 2
+"""Format 1 lacks `demonstrations` and the preset's `imitation`, whose defaults say that there is none."""
 
 
 @dataclass(eq=False)
 class Policy:
-    """`history` has the steps so far, the episodes so far and the mean reward of a step, for each update."""
+    """`history` has the steps so far, the episodes so far and the mean reward of a step, for each update.
+
+    `demonstrations` are kept while the policy learns by imitation, so that a resumed run has them.
+    """
 
     agent: str
     kind: str
@@ -32,6 +36,7 @@ class Policy:
     network: ActorCritic
     optimiser: dict[str, Any] | None = None
     history: list[tuple[int, int, float]] = field(default_factory=list)
+    demonstrations: torch.Tensor | None = None
 
     @staticmethod
     def untrained(env: Environment, preset: Preset, seed: int) -> Policy:
@@ -89,9 +94,9 @@ def read_policy(path: Path) -> Policy:
         raise damaged from None
     if not isinstance(contents, dict) or contents.pop("format", None) != _FORMAT:
         raise damaged
-    if (version := contents.pop("version", None)) != _VERSION:
+    if (version := contents.pop("version", None)) not in range(1, _VERSION + 1):
         raise HescError(
-            f"{path}: error: this policy has format {version}, and this hesc reads format {_VERSION}\n"
+            f"{path}: error: this policy has format {version}, and this hesc reads up to {_VERSION}\n"
             "  help: upgrade hesc"
         )
     try:

@@ -70,21 +70,27 @@ def advantages(rewards: Floats, values: Floats, terminated: bool, discount: floa
     return estimates
 
 
+def cosine_rate(first: float, final: float, progress: float) -> float:
+    return final + (first - final) * (1 + math.cos(math.pi * progress)) / 2
+
+
 class Learner:
     def __init__(self, network: ActorCritic, preset: Preset) -> None:
         self.network, self._preset = network, preset
         self._groups = [[*network.actor.parameters(), network.log_std], list(network.critic.parameters())]
         self.optimiser = torch.optim.Adam([{"params": group} for group in self._groups], eps=1e-5, fused=True)
 
-    def update(self, episodes: list[Episode], progress: float, rng: np.random.Generator) -> None:
+    def update(
+        self, episodes: list[Episode], progress: float, rng: np.random.Generator, critic_only: bool = False
+    ) -> None:
         """Learn from some episodes. The rates fall along a cosine as `progress` goes from 0 to 1."""
         preset, network = self._preset, self.network
         for group, rate in zip(
             self.optimiser.param_groups, (preset.actor_rate, preset.critic_rate), strict=True
         ):
-            group["lr"] = (
-                preset.final_rate + (rate - preset.final_rate) * (1 + math.cos(math.pi * progress)) / 2
-            )
+            group["lr"] = cosine_rate(rate, preset.final_rate, progress)
+        if critic_only:
+            self.optimiser.param_groups[0]["lr"] = 0.0
         observations = torch.from_numpy(np.concatenate([each.observations[:-1] for each in episodes]))
         draws = torch.from_numpy(np.concatenate([each.draws for each in episodes]))
         with torch.no_grad():

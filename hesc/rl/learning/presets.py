@@ -10,6 +10,7 @@ class Preset:
     """An update follows the first whole episode that brings the steps gathered to `rollout`.
 
     `advantage_cap`, in medians of their size, keeps a few cliffs from drowning the gentle slopes.
+    `imitation` is the share of the steps in which the actor learns from the rolling-horizon controller.
     """
 
     steps: int
@@ -30,6 +31,7 @@ class Preset:
     advantage_cap: float | None = None
     first_log_std: float = 0.0
     log_std_range: tuple[float, float] = (-2.0, 0.5)
+    imitation: float = 0.0
 
 
 _PUBLISHED = Preset(
@@ -57,20 +59,35 @@ _QUICK = Preset(
     entropy=0.0,
     final_rate=2e-5,
 )
+# A move's worth shows at once, so looking further ahead would only add noise.
+_QUICK_SIZING = replace(
+    _QUICK,
+    steps=4_800,
+    rollout=100,
+    minibatch=50,
+    actor_rate=3e-3,
+    discount=0.0,
+    input_gain=0.3,
+    advantage_cap=1.5,
+)
+# PPO starts near a good policy, so it explores little and takes small steps.
+_GUIDED = replace(
+    _QUICK,
+    imitation=0.5,
+    rollout=960,
+    minibatch=240,
+    hidden=(128, 128),
+    actor_rate=1e-4,
+    final_rate=1e-5,
+    discount=1.0,
+    trace=0.8,
+    clip=0.2,
+    first_log_std=-2.0,
+    log_std_range=(-3.0, 0.5),
+)
+DEFAULT = "guided"
 PRESETS = {
-    "quick": {
-        "dispatch": _QUICK,
-        # A move's worth shows at once, so looking further ahead would only add noise.
-        "sizing": replace(
-            _QUICK,
-            steps=4_800,
-            rollout=100,
-            minibatch=50,
-            actor_rate=3e-3,
-            discount=0.0,
-            input_gain=0.3,
-            advantage_cap=1.5,
-        ),
-    },
+    "guided": {"dispatch": _GUIDED, "sizing": _QUICK_SIZING},
+    "quick": {"dispatch": _QUICK, "sizing": _QUICK_SIZING},
     "published": {"dispatch": replace(_PUBLISHED, steps=240_000, discount=0.98), "sizing": _PUBLISHED},
 }
