@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -51,7 +52,9 @@ class Model:
 
         `progress` is told the method, its round, and its bound and best objective.
         """
+        called = time.monotonic()
         from hesc.backends.interrupts import stopping_on_interrupt
+        from hesc.backends.settings import OutOfTime
         from hesc.compiler.passes.risk.reported import idle_level_warnings
         from hesc.compiler.passes.scale import range_warnings
         from hesc.diagnosis import diagnoser
@@ -68,13 +71,13 @@ class Model:
                 progress(method, number, sign * bound, sign * best)
 
         settings = chosen.settings(report)
-        pipeline = Pipeline(self.problem, settings)
-        pipeline.compile()
-        planning = settings.clock.elapsed
         with stopping_on_interrupt(settings.clock):
+            pipeline = Pipeline(self.problem, settings)
+            with suppress(OutOfTime):
+                pipeline.compile()
+            planned = time.monotonic()
             answer = pipeline.solve()
-        seconds = {"compile": self._seconds + planning, "solve": settings.clock.elapsed - planning}
-        result = result_of(self.problem, answer, seconds, rounds)
+        result = result_of(self.problem, answer, {}, rounds)
         warnings = [
             *self.problem.warnings,
             *range_warnings(pipeline.scaling.problem),
@@ -84,6 +87,7 @@ class Model:
         return replace(
             result,
             warnings=warnings,
+            seconds={"compile": self._seconds + planned - called, "solve": time.monotonic() - planned},
             _diagnose=diagnoser(self.problem, answer, settings),
         )
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,8 +13,8 @@ from hesc.backends.methods.answer import Answer
 from hesc.backends.methods.registry import Method, choose, methods
 from hesc.backends.methods.robust import solve_robust
 from hesc.backends.methods.unbounded import unbounded_error, unbounded_level
-from hesc.backends.settings import Settings, silent
-from hesc.backends.solvers.choice import using
+from hesc.backends.settings import OutOfTime, Settings, silent
+from hesc.backends.solvers.choice import heeding, using
 from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.arrays import Bools
 from hesc.compiler.ir import UPPER, Problem
@@ -39,6 +41,13 @@ def ir_after(name: str, problem: Problem) -> Problem:
     return problem_after(name, problem, solve_program)
 
 
+@contextmanager
+def _compiling(settings: Settings) -> Iterator[None]:
+    """There is no design to save yet, so the LPs of the passes get no overtime."""
+    with using(settings), heeding(settings.clock):
+        yield
+
+
 class Pipeline:
     """One problem on its way. Each stage runs when it is first needed, so a caller may stop after any.
 
@@ -55,8 +64,11 @@ class Pipeline:
     ) -> None:
         self.problem, self._keep_levels, settings = problem, keep_levels, settings or Settings()
         self._plans: dict[bool, Plan] = {}
-        with using(settings):
-            self.scaling = scale(problem, solve_program) if scaled else unscaled(problem)
+        try:
+            with _compiling(settings):
+                self.scaling = scale(problem, solve_program) if scaled else unscaled(problem)
+        except OutOfTime:
+            self.scaling = unscaled(problem)
         unit, report = float(self.scaling.objectives[UPPER]), settings.progress
         self.settings = replace(
             settings, progress=lambda name, n, low, best: report(name, n, low * unit, best * unit)
@@ -80,11 +92,15 @@ class Pipeline:
 
     def solve(self) -> Answer:
         with using(self.settings):
-            return self._retry(self._solve_lazily())
+            with suppress(OutOfTime):
+                if not self.settings.clock.expired:
+                    return self._retry(self._solve_lazily())
+            step = Step("time-limit", "exact", "the time ran out before a design was found")
+            return Answer(Outcome("no_solution"), self.settings.method, (step,))
 
     def verify(self, found: Answer, plan: Plan | None = None, bound: float = -np.inf) -> Answer:
         """Check what a method found for a plan. `bound` is one that an earlier round has proven."""
-        with using(self.settings):
+        with using(self.settings), heeding(None):
             answer = conclude(self.scaling, plan or self.compile(), found, self.settings, _solve_plan, bound)
             return with_reported_risks(self.problem, answer, found.loose_risks, self._solve_other)
 
@@ -94,16 +110,17 @@ class Pipeline:
 
     @cached_property
     def _planner(self) -> Planner:
-        with using(self.settings):
+        with _compiling(self.settings):
             return Planner(self.scaling.problem, solve_program, self._keep_levels)
 
     @cached_property
     def _first_pairs(self) -> list[Bools] | None:
         asked = methods().get(self.settings.method)
-        return None if asked is not None and asked.self_contained else self._planner.first_exclusives()
+        with _compiling(self.settings):
+            return None if asked is not None and asked.self_contained else self._planner.first_exclusives()
 
     def _plan_with(self, pairs: list[Bools] | None) -> Plan:
-        with using(self.settings):
+        with _compiling(self.settings):
             return self._planner.plan(pairs)
 
     def _solve_lazily(self) -> Answer:

@@ -1,11 +1,15 @@
 """What a caller asks of a solve, and the clock that it runs against."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
+
+from hesc.errors import HescError
 
 Progress: TypeAlias = Callable[[str, int, float, float], None]
 """Told a method's name, its round, its lower bound and its best objective, as for a minimisation."""
@@ -15,12 +19,30 @@ def silent(method: str, number: int, bound: float, objective: float) -> None:
     """Report nothing."""
 
 
+class OutOfTime(HescError):
+    """The clock ran out before an answer that was needed. Whoever holds a design catches it."""
+
+    def __str__(self) -> str:
+        return "error: the time ran out\n  help: raise `--time-limit`"
+
+
 @dataclass
 class Clock:
-    """A time limit. Methods poll it, so `stop` ends a solve with the best that it has."""
+    """A time limit. Methods poll it, so `stop` ends a solve with the best that it has.
+
+    A run has one. Any other is made from it, by `within` or `overtime`, and so heeds Ctrl-C too.
+    """
 
     limit: float = np.inf
     started: float = field(default_factory=time.monotonic)
+    parent: Clock | None = None
+    _stopped: float = np.inf
+
+    @property
+    def end(self) -> float:
+        """The time at which it runs out, or did."""
+        own = self.started + self.limit if self._stopped == np.inf else self._stopped
+        return own if self.parent is None else min(own, self.parent.end)
 
     @property
     def elapsed(self) -> float:
@@ -28,14 +50,30 @@ class Clock:
 
     @property
     def remaining(self) -> float:
-        return max(0.0, self.limit - self.elapsed)
+        return max(0.0, self.end - time.monotonic())
 
     @property
     def expired(self) -> bool:
         return self.remaining <= 0
 
     def stop(self) -> None:
-        self.limit = 0.0
+        self.limit, self._stopped = 0.0, min(self.end, time.monotonic())
+
+    def within(self, seconds: float) -> Clock:
+        """A share of the time, for one phase."""
+        return Clock(seconds, parent=self)
+
+    def overtime(self, seconds: float = 5.0) -> Clock:
+        """For work without which a design would be lost: `seconds` more, and a quarter of the time spent."""
+        return _Overtime(seconds, parent=self)
+
+
+class _Overtime(Clock):
+    @property
+    def end(self) -> float:
+        assert self.parent is not None
+        begins = max(self.parent.end, self.started)
+        return begins + self.limit + (begins - self.parent.started) / 4
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from functools import partial
 
 from hesc.backends.interrupts import stopping_on_interrupt
 from hesc.backends.methods.answer import Answer
-from hesc.backends.settings import Clock, Settings
+from hesc.backends.settings import Clock, OutOfTime, Settings
 from hesc.backends.solvers.choice import is_native, using
 from hesc.compiler.ir import Problem
 from hesc.compiler.passes.chain import Plan
@@ -43,7 +43,8 @@ def _diagnose(problem: Problem, status: Status, run: Settings, seconds: float) -
     settings = Settings(clock=clock, worst_case=run.worst_case)
     if is_native(run.solver):
         settings = replace(settings, solver=run.solver, solver_options=run.solver_options)
-    with stopping_on_interrupt(clock), using(settings):
+    found: Entry = {"summary": "The cause was not found in time."}
+    with suppress(OutOfTime), stopping_on_interrupt(clock), using(settings):
         doctor = _Doctor(problem, settings)
         found = doctor.unbounded() if status == "unbounded" else doctor.infeasible(status)
     return {"summary": "", "conflict": [], "minimal": False, "mends": [], "runaway": []} | found
@@ -94,7 +95,7 @@ class _Doctor:
         return None
 
     def _conflict(self, status: Status) -> Entry | None:
-        clock, plan = Clock(self._clock.remaining / 2), self._pipeline.compile()
+        clock, plan = self._clock.within(self._clock.remaining / 2), self._pipeline.compile()
         if any(step.effect == "conservative" for step in plan.steps):
             return {"summary": "The safe form of a chance constraint has no design; the model may have one."}
         beyond = None

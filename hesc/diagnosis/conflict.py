@@ -72,7 +72,7 @@ def _sift(program: Program, items: Bools, fixed: Bools, tried: Ints, clock: Cloc
     if not len(tried) or clock.expired:
         return not len(tried)
     items[tried] = False
-    status = _status(program, items | fixed, Clock(clock.remaining / 4))
+    status = _status(program, items | fixed, clock.within(clock.remaining / 4))
     if status == "infeasible":
         return True
     items[tried] = True

@@ -66,7 +66,7 @@ class FeasibilityRelaxation:
                 _is_sign(part) if found else self._clock.remaining < reserve
             ):
                 break
-            found += self._relaxation([part], Clock(self._clock.remaining / 2))
+            found += self._relaxation([part], self._clock.within(self._clock.remaining / 2))
         return found or self._joint_relaxation()
 
     def _joint_relaxation(self) -> list[Entry]:

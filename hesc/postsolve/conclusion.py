@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from hesc.backends.methods.answer import Answer
-from hesc.backends.settings import Clock, Settings, silent
+from hesc.backends.settings import Settings, silent
 from hesc.backends.solution import LazyDuals
 from hesc.compiler.ir import UPPER
 from hesc.compiler.passes.chain import Plan
@@ -22,8 +22,6 @@ from hesc.postsolve.operation import Operation
 from hesc.postsolve.prices import DualRecovery
 from hesc.postsolve.unscaling import Unscaling
 from hesc.verify.check import Claims, check
-
-_GRACE_SECONDS = 5.0
 
 
 def conclude(
@@ -46,9 +44,7 @@ def conclude(
         return Answer(Outcome(status, bound=bound), found.method, steps, assumptions)
     asked = replace(settings, progress=silent)
     # A design found just before the time limit is worth the moments that its check takes.
-    settings = replace(
-        settings, clock=Clock(max(settings.clock.remaining, _GRACE_SECONDS + settings.clock.elapsed / 4))
-    )
+    settings = replace(settings, clock=settings.clock.overtime())
     operation = Operation(plan, found, settings)
     solution = operation.solution().without_noise()
     targets, used = [int(risk.target[0]) for risk in problem.risks], bearing(problem)

@@ -9,8 +9,8 @@ from dataclasses import replace
 from itertools import count
 from typing import Any, TypeVar
 
-from hesc.backends.parallel.workers import LocalWorker, OutOfTime, Worker
-from hesc.backends.settings import Clock, Settings
+from hesc.backends.parallel.workers import LocalWorker, Worker
+from hesc.backends.settings import Clock, OutOfTime, Settings
 from hesc.backends.solvers.choice import current_run, using
 from hesc.errors import HescError
 

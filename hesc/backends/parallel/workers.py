@@ -10,12 +10,9 @@ from functools import cache, partial
 from typing import Any, Protocol, TypeVar
 
 from hesc.backends.settings import Clock
+from hesc.backends.settings import OutOfTime as OutOfTime
 
 T = TypeVar("T")
-
-
-class OutOfTime(Exception):
-    """The clock ran out in the middle of a job."""
 
 
 class Worker(Protocol):

@@ -1,4 +1,4 @@
-"""Which back end a solve goes to. A run names its solver once, and every solve inside it follows."""
+"""A run names its solver and its clock once, and every solve inside it follows."""
 
 from __future__ import annotations
 
@@ -9,13 +9,14 @@ from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
 
-from hesc.backends.settings import Settings
+from hesc.backends.settings import Clock, Settings
 from hesc.backends.solvers.interface import Backend, Capability
 
 NATIVE = {"highs": ("highspy", "Highs"), "scip": ("pyscipopt", "Scip"), "gurobi": ("gurobipy", "Gurobi")}
 """For each module beside this one, the package that it needs and its class."""
 
 _run: ContextVar[Settings | None] = ContextVar("run", default=None)
+_deadline: ContextVar[Clock | None] = ContextVar("deadline", default=None)
 
 
 @contextmanager
@@ -23,9 +24,24 @@ def using(settings: Settings) -> Iterator[None]:
     """Within this block, every solve goes to `settings.solver`, with its options."""
     token = _run.set(settings)
     try:
-        yield
+        with heeding(settings.clock.overtime()):
+            yield
     finally:
         _run.reset(token)
+
+
+@contextmanager
+def heeding(clock: Clock | None) -> Iterator[None]:
+    """Within this block, a solve that is given no clock raises `OutOfTime` when this one runs out."""
+    token = _deadline.set(clock)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def deadline() -> Clock | None:
+    return _deadline.get()
 
 
 def current_run() -> Settings | None:

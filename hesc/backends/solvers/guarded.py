@@ -5,14 +5,16 @@ from __future__ import annotations
 import heapq
 import itertools
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
 
-from hesc.backends.settings import Settings
+from hesc.backends.settings import Clock, OutOfTime, Settings
 from hesc.backends.solvers.big_m import leverage, tightened
 from hesc.backends.solvers.certificate import proves_infeasible
+from hesc.backends.solvers.choice import deadline, heeding
 from hesc.backends.solvers.interface import Hints
 from hesc.backends.solvers.session import Session
 from hesc.compiler.arrays import Floats
@@ -23,13 +25,20 @@ _MOST_LEVERAGE, _MOST_STRICT_LEVERAGE = 1e5, 1e7
 """Up to these, an integer that is off by its tolerance moves a row by a small part of a unit."""
 _ROUGH_GAP = 0.1
 _MOST_NODES = 200
+_POLISHING_SECONDS = 2.0
 
 
 def solve_program(
     program: Program, settings: Settings | None = None, start: Floats | None = None, **hints: Unpack[Hints]
 ) -> Outcome:
     """Solve once, to `settings.gap` or else exactly. Integers in the result are whole, not nearly so."""
-    settings = settings or Settings(gap=1e-9)
+    if settings is None:
+        if (clock := deadline() or Clock()).expired:
+            raise OutOfTime
+        outcome = solve_program(program, Settings(gap=1e-9, clock=clock), start, **hints)
+        if outcome.status in ("feasible", "no_solution") and clock.expired:
+            raise OutOfTime
+        return outcome
     if not program.integer.any():
         return _confirmed(program, settings, None, hints)
     if leverage(program).max() > _MOST_LEVERAGE:
@@ -52,8 +61,9 @@ def _confirmed(program: Program, settings: Settings, start: Floats | None, hints
         any_point = _confirmed(replace(program, cost=np.zeros(program.width)), settings, None, Hints())
         if any_point.values is None:
             return Outcome(any_point.status, bound=np.inf if any_point.status == "infeasible" else -np.inf)
-        if has_descent_ray(program):
-            return Outcome("unbounded")
+        with suppress(OutOfTime), heeding(settings.clock):
+            if has_descent_ray(program):
+                return Outcome("unbounded")
         return Outcome("no_solution", bound=outcome.bound)
     return outcome
 
@@ -77,12 +87,25 @@ def _polished(program: Program, claimed: Outcome, settings: Settings) -> Outcome
     if claimed.values is None:
         return claimed
     integers = np.flatnonzero(program.integer)
-    exact = Session(program.fixing(integers, np.round(claimed.values[integers])).relaxed()).solve()
+    whole, clock = np.round(claimed.values[integers]), settings.clock.overtime(_POLISHING_SECONDS)
+    exact = Session(program.fixing(integers, whole).relaxed()).solve(clock)
+    if exact.row_duals is None and clock.expired:
+        return _unpolished(program, claimed, settings)
     # A point below the bound shows that the solver's own LPs were not optimal.
     refuted = (
         relative_gap(claimed.bound, exact.objective) > settings.gap + 1e-7 and claimed.bound > exact.objective
     )
     return _concluded(exact, -np.inf if refuted else claimed.bound, settings)
+
+
+def _unpolished(program: Program, claimed: Outcome, settings: Settings) -> Outcome:
+    """The solver's own point, unproven, where time is up and rounding its integers breaks no row."""
+    assert claimed.values is not None
+    values = np.where(program.integer, np.round(claimed.values), claimed.values)
+    if np.abs(program.matrix @ (values - claimed.values)).max(initial=0.0) > 1e-7:
+        return Outcome("no_solution", bound=claimed.bound)
+    closed = relative_gap(claimed.objective, claimed.bound) <= settings.gap + 1e-7
+    return Outcome("feasible", values, claimed.objective, -np.inf if closed else claimed.bound)
 
 
 def _concluded(best: Outcome, bound: float, settings: Settings) -> Outcome:

@@ -9,16 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hesc.backends.interrupts import holding_interrupts
-from hesc.backends.settings import Clock
-from hesc.backends.solvers.choice import backend_of, current_run, is_native
+from hesc.backends.settings import Clock, OutOfTime
+from hesc.backends.solvers.choice import backend_of, current_run, deadline, is_native
 from hesc.backends.solvers.interface import Backend, Callbacks, Capability, Ending, Hints
 from hesc.backends.solvers.live_program import LiveProgram
 from hesc.backends.solvers.refinement import aim_of, certified, refined
 from hesc.compiler.arrays import Bools, Floats, Ints, Matrix
 from hesc.compiler.program import Outcome, Program
 
-_LONG_LP_NONZEROS = 100_000
-"""From this size on, an LP is worth a callback in each iteration."""
+_LONG_COLD_NONZEROS, _LONG_WARM_NONZEROS = 30_000, 100_000
+"""From these sizes on, an LP is worth a callback in each iteration: at first, and once it has a basis."""
 _TOLERANCE = 1e-7
 _TIGHT = Hints(primal_tolerance=1e-10, dual_tolerance=1e-10)
 _NO_CALLBACKS = Callbacks()
@@ -35,7 +35,7 @@ class Session:
         self.backend = _backend(program, hints)
         self._program, self._hints = program, Hints()
         self._branches = bool(program.integer.any())
-        self._long = program.matrix.nnz >= _LONG_LP_NONZEROS
+        self._long = program.matrix.nnz >= _LONG_COLD_NONZEROS
         self._live = LiveProgram(program)
         self.tune(**hints)
 
@@ -159,7 +159,20 @@ class Session:
     def run(
         self, clock: Clock | None = None, gap: float = 1e-9, callbacks: Callbacks = _NO_CALLBACKS
     ) -> Ending:
-        """One try, which leaves its results in `backend`. The caller certifies them."""
+        """One try, which leaves its results in `backend`. The caller certifies them.
+
+        A caller with no `clock` needs the whole answer, and gets `OutOfTime` in place of a part of it.
+        """
+        needed = deadline() if clock is None else None
+        if needed is not None and needed.expired:
+            raise OutOfTime
+        ending = self._run(clock or needed, gap, callbacks)
+        self._long = self._program.matrix.nnz >= _LONG_WARM_NONZEROS
+        if ending == "stopped" and needed is not None and needed.expired:
+            raise OutOfTime
+        return ending
+
+    def _run(self, clock: Clock | None, gap: float, callbacks: Callbacks) -> Ending:
         seconds = np.inf if clock is None else clock.remaining
         if callbacks is _NO_CALLBACKS and (clock is None or not (self._branches or self._long)):
             return self.backend.run(seconds, gap, None, callbacks)

@@ -12,8 +12,7 @@ from hesc.backends.methods.benders.level import Level
 from hesc.backends.methods.benders.master import Master
 from hesc.backends.methods.benders.trials import Trials
 from hesc.backends.methods.subproblem import SubproblemFailed
-from hesc.backends.parallel.workers import OutOfTime
-from hesc.backends.settings import Clock, Settings
+from hesc.backends.settings import Clock, OutOfTime, Settings
 from hesc.compiler.arrays import Floats
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.program import Outcome, relative_gap
@@ -25,7 +24,6 @@ _COARSEST_GAP = 0.01
 _REPAIR_LEVELS = (0.03, 0.1, 0.2, 0.4, 1.0, 2.0, *[np.inf] * 6)
 _POLISHING_ROUNDS = 2
 _PLAIN_ROUNDS = 5
-_GRACE_SECONDS = 5.0
 _CUTS_A_SIZE = 2000
 
 
@@ -70,7 +68,7 @@ class Benders:
                 self._polish()
         if clock.expired and self.trial is not None:
             with suppress(OutOfTime, SubproblemFailed):
-                self._repair(Clock(_GRACE_SECONDS + clock.elapsed / 4))
+                self._repair(clock.overtime())
         return self._concluded(None if whole else low.row_duals)
 
     @property

@@ -11,6 +11,7 @@ from hesc.backends.methods.benders.shard import Planes, Shard
 from hesc.backends.methods.subproblem import Replies
 from hesc.backends.parallel.workers import LocalPool, WorkerPool, gather
 from hesc.backends.settings import Clock
+from hesc.backends.solvers.choice import heeding
 from hesc.compiler.arrays import Affine, Floats
 from hesc.compiler.staged import Recourse
 
@@ -33,8 +34,10 @@ class RecourseOracle:
         return lambda: self._finding(gather(started), design)
 
     def operate(self, design: Floats) -> Replies:
-        started = [worker.start(Shard.operate, Clock(), design) for worker, _ in self.shares]
-        fields = [(r.feasible, r.values, r.weights, r.decisions) for part in gather(started) for r in part]
+        """It has no time limit, since a design is lost without its operation."""
+        with heeding(None):
+            parts = gather([worker.start(Shard.operate, Clock(), design) for worker, _ in self.shares])
+        fields = [(r.feasible, r.values, r.weights, r.decisions) for part in parts for r in part]
         return Replies(*map(np.concatenate, zip(*fields, strict=True)))
 
     def _finding(self, parts: list[Planes], design: Floats) -> Finding:

@@ -7,11 +7,11 @@ from hesc.backends.methods.bilevel.branch_and_cut import run_branch_and_cut, wit
 from hesc.backends.methods.bilevel.complementarity import run_complementarity
 from hesc.backends.methods.bilevel.descent import run_descent
 from hesc.backends.methods.bilevel.heuristic import run_heuristic
-from hesc.backends.methods.bilevel.replies import NoOptimum, OutOfTime
+from hesc.backends.methods.bilevel.replies import NoOptimum
 from hesc.backends.methods.bilevel.reply_branching import run_regions
 from hesc.backends.methods.bilevel.search import Search, Unbounded
 from hesc.backends.methods.bilevel.sizes import Sizes
-from hesc.backends.settings import Settings
+from hesc.backends.settings import OutOfTime, Settings
 from hesc.compiler.passes.bilevel.kkt_conditions import require_linear_followers
 from hesc.compiler.passes.bilevel.value_function import ValueFunctionForm, value_function_form
 from hesc.compiler.passes.rewrite import Step

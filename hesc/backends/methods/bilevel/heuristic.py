@@ -4,10 +4,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hesc.backends.methods.bilevel.replies import OutOfTime
 from hesc.backends.methods.bilevel.search import Search
 from hesc.backends.methods.bilevel.subproblems import with_integers_of
-from hesc.backends.settings import Clock
+from hesc.backends.settings import Clock, OutOfTime
 from hesc.backends.solvers.guarded import solve_program
 from hesc.backends.solvers.interface import Callbacks
 from hesc.backends.solvers.session import Session

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hesc.backends.methods.bilevel.knapsack import Knapsack
-from hesc.backends.settings import Settings
+from hesc.backends.settings import OutOfTime, Settings
 from hesc.backends.solvers.guarded import solve_program
 from hesc.backends.solvers.interface import Hints
 from hesc.backends.solvers.session import Session
@@ -17,10 +17,6 @@ FOLLOWER_GAP = 1e-7
 """Whatever gap the leader accepts, a point is bilevel feasible only if its followers are optimal."""
 _LIGHT = Hints(presolve="off", symmetry=False, heuristics=False)
 """Set-up and heuristics take most of the time of a small MILP."""
-
-
-class OutOfTime(Exception):
-    """The clock ran out before an answer that a method needs."""
 
 
 class NoOptimum(Exception):

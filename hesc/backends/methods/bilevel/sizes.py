@@ -8,8 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from hesc.backends.methods.bilevel.polytope import Halfspace
-from hesc.backends.methods.bilevel.replies import OutOfTime
-from hesc.backends.settings import Clock
+from hesc.backends.settings import Clock, OutOfTime
 from hesc.backends.solvers.session import Session
 from hesc.compiler.arrays import Bools, Floats, Ints, Matrix, selection, stack
 from hesc.compiler.passes.bilevel.value_function import Part, ValueFunctionForm

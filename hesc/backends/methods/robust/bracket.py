@@ -15,7 +15,7 @@ from hesc.backends.methods.robust.pieces import find_pieces
 from hesc.backends.methods.robust.search import Search
 from hesc.backends.methods.robust.separation import Separation
 from hesc.backends.settings import Clock, Settings
-from hesc.backends.solvers.choice import is_native
+from hesc.backends.solvers.choice import heeding, is_native
 from hesc.compiler.arrays import Floats, Ints
 from hesc.compiler.passes.chain import Plan
 from hesc.compiler.passes.decompose.extensive import extensive_form
@@ -43,7 +43,8 @@ class Bracket:
 
     def __init__(self, plan: Plan, method: str, settings: Settings) -> None:
         self.plan, self.method, self.settings = plan, method, settings
-        self.staged, self.constants = with_constants(plan)
+        with heeding(settings.clock):
+            self.staged, self.constants = with_constants(plan)
         self.searches = {ball: Search(ball, settings.seed) for ball in self.staged.balls}
         self.unpriced = [search for ball, search in self.searches.items() if not ball.radius]
         self.can_cut = not plan.followers and is_native(settings.solver)
@@ -111,6 +112,7 @@ class Bracket:
             find_pieces(search, values[ball.design], *bounds, self.settings.clock)
 
     def _solve(self, others: list[Oracle]) -> Outcome:
+        outcome = Outcome("no_solution")
         if self.method == "benders" or others or self.has_cut:
             for constant in self.constants:
                 self.benders.master.set_limits(constant.rows, constant.row_floors, np.inf)
@@ -120,6 +122,8 @@ class Bracket:
         found = methods()["extensive" if self.method == "benders" else self.method].solve(
             replace(self.plan, staged=self.with_estimates()), self.settings
         )
+        if found.outcome.status != "unbounded" and found.outcome.objective > outcome.objective:
+            return outcome
         self.steps = list(found.steps)
         return found.outcome
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from hesc.backends.methods.search.beetles import minimise
 from hesc.backends.methods.search.scoring import Landscape, Scorer, value_of
 from hesc.backends.methods.search.space import space_of
 from hesc.backends.parallel.workers import LocalPool, gather
-from hesc.backends.settings import Clock, Settings
+from hesc.backends.settings import Clock, OutOfTime, Settings
 from hesc.compiler.arrays import Floats
 from hesc.compiler.passes.chain import Plan
 from hesc.compiler.passes.rewrite import Step
@@ -51,15 +52,16 @@ def solve_by_search(plan: Plan, settings: Settings) -> Answer:
     """The best design met, with no bound."""
     space, swarm = space_of(plan.source, plan.staged), settings.swarm
     jury = Jury(Landscape(plan, space, settings.worst_case), settings)
-    minimise(
-        jury,
-        *space.box,
-        improved=swarm.optimiser == "idbo",
-        population=swarm.population,
-        generations=swarm.generations if len(space.columns) else 1,
-        seed=settings.seed,
-        stop=lambda: settings.clock.expired or value_of(jury.best) == -np.inf,
-    )
+    with suppress(OutOfTime):
+        minimise(
+            jury,
+            *space.box,
+            improved=swarm.optimiser == "idbo",
+            population=swarm.population,
+            generations=swarm.generations if len(space.columns) else 1,
+            seed=settings.seed,
+            stop=lambda: settings.clock.expired or value_of(jury.best) == -np.inf,
+        )
     detail = (
         f"{swarm.optimiser.upper()} over {len(space.columns):,} decisions: {jury.generations:,} generations "
         f"of {swarm.population:,}, and {jury.solves:,} designs solved; a better design may exist"

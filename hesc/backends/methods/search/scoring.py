@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from hesc.backends.methods.answer import Answer
-from hesc.backends.methods.bilevel.replies import NoOptimum, OutOfTime
+from hesc.backends.methods.bilevel.replies import NoOptimum
 from hesc.backends.methods.bilevel.search import Search, Unbounded
 from hesc.backends.methods.registry import choose
 from hesc.backends.methods.robust import solve_robust
 from hesc.backends.methods.search.space import Projection, Space
-from hesc.backends.settings import Settings, silent
+from hesc.backends.settings import OutOfTime, Settings, silent
 from hesc.backends.solvers.guarded import solve_program
 from hesc.backends.solvers.session import Session
 from hesc.compiler.arrays import Floats
