@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from hesc.backends.methods.rows_as_bounds import RowsAsBounds
+from hesc.backends.solvers.certificate import Certifier, Limits
 from hesc.backends.solvers.interface import Ending, Hints, Refused
 from hesc.backends.solvers.session import Session
 from hesc.compiler.arrays import Bools, Floats, Ints
 from hesc.compiler.templates import Template, elastic
 
 _TOLERANCE, _NO_VIOLATION = 1e-7, 1e-10
+_GAP = 1e-7
 _PENALTY = 1e3
 _SOLVES_A_TRIAL = 16
 _USUAL = Hints(algorithm="dual", pricing="devex", presolve="off")
@@ -124,7 +126,7 @@ class _Simplex:
             row_upper=program.row_upper[rows],
         )
         self._session = Session(self._program, **_USUAL)
-        solver = self._session.backend
+        self._certifier, solver = Certifier(self._program), self._session.backend
         self._row_limits = _Limits(solver.set_row_bounds, self._program.row_lower, self._program.row_upper)
         self._column_limits = _Limits(solver.set_bounds, program.lower, program.upper)
         self._loaded: Any = None
@@ -138,8 +140,7 @@ class _Simplex:
         moved = shifts[:, self._rows]
         limits = program.row_lower - moved, program.row_upper - moved
         values, row_duals = np.zeros(count), np.zeros((count, program.height))
-        column_duals = np.zeros((count, program.width))
-        decisions = np.full((count, self._width), np.nan) if keep else None
+        points, column_duals = np.zeros((2, count, program.width))
         solver = self._session.backend
         if not program.width:
             feasible &= ((limits[0] <= _TOLERANCE) & (limits[1] >= -_TOLERANCE)).all(axis=1)
@@ -150,17 +151,34 @@ class _Simplex:
             if status != "optimal":
                 feasible[n], values[n] = False, 0.0 if status == "infeasible" else np.nan
                 continue
-            values[n] = solver.objective()
-            point = solver.values() if keep or self._width < program.width else None
-            if point is not None and point[self._width :].max(initial=0.0) > _NO_VIOLATION:
-                feasible[n], values[n] = False, np.nan
-                continue
-            row_duals[n], column_duals[n] = solver.duals()
-            if decisions is not None and point is not None:
-                decisions[n] = point[: self._width]
+            points[n], (row_duals[n], column_duals[n]) = solver.values(), solver.duals()
+        every = np.hstack([lower, limits[0]]), np.hstack([upper, limits[1]])
+        optima = self._certify(feasible, points, (row_duals, column_duals), every)
+        if insist and np.isnan(optima[feasible]).any():
+            raise SubproblemFailed(self._name)
+        optima[points[:, self._width :].max(axis=1, initial=0.0) > _NO_VIOLATION] = np.nan
+        values[feasible] = optima[feasible]
+        feasible &= ~np.isnan(values)
+        row_duals[~feasible], column_duals[~feasible] = 0.0, 0.0
+        decisions = np.where(feasible[:, None], points[:, : self._width], np.nan) if keep else None
         weights = self._bounds.weights(column_duals, sources)
         weights[:, self._rows], weights[:, -1] = -row_duals, 1.0
         return Replies(feasible, values + shifts[:, -1], weights, decisions)
+
+    def _certify(self, solved: Bools, points: Floats, duals: tuple[Floats, Floats], limits: Limits) -> Floats:
+        """A true bound on each optimum, or NaN. Points and duals that do not prove theirs are replaced."""
+        certificate, width = self._certifier.weigh(points, duals[0], limits), self._program.width
+        values, points[:] = certificate.objective, certificate.values
+        for n in np.flatnonzero(solved & ~certificate.closes(_GAP)).tolist():
+            (lower, upper), (floor, ceiling) = np.hsplit(np.array([side[n] for side in limits]), [width])
+            alone = replace(self._program, lower=lower, upper=upper, row_lower=floor, row_upper=ceiling)
+            again = Session(alone, presolve="off").solve(gap=_GAP)
+            if again.row_duals is None:
+                values[n] = min(values[n], certificate.bound[n])
+            else:
+                values[n], points[n] = again.bound, again.values
+                duals[0][n], duals[1][n] = again.row_duals, again.column_duals
+        return np.where(np.isfinite(values), values, np.nan)
 
     def _run(self, bases: dict[_Simplex, Any], insist: bool) -> Ending:
         session, basis = self._session, bases.get(self)

@@ -1,7 +1,8 @@
 """The powers of two that bring a model's figures nearest to 1, by least absolute deviations on logarithms.
 
-Least squares would let one loose bound or big-M drag every unit with it. Here it is outvoted, and no figure
-may end further from 1 than it was written unless it stays where solvers are at ease.
+Least squares would let one loose bound, big-M or penalty drag every unit with it. Here such a figure costs
+next to nothing for being large, and much for being small. No term of the fit refers to the units that the
+model is written in, so the scaled model does not depend on them.
 """
 
 from __future__ import annotations
@@ -20,30 +21,36 @@ FIXED = 0
 NOISE = 1e-13
 """A figure below this, and this far below its fellows, is a rounding error such as `sin(pi)`."""
 
-_LEAST_QUANTITY = -3
-"""However many loose limits outvote it, a demand stays this far above the tolerances."""
-_HARM = 1.0
-_INERTIA = 1e-5
-_LEAST_RISE, _LEAST_FALL = 10, 8
+_INERTIA = 1e-7
+_WIDEST = 30
+"""An array's figures count down to this many halvings below its typical one."""
 
 
 @dataclass(frozen=True)
 class Kind:
-    """Ranges of exponents: where a figure should be, where it calls for no scaling, and where it may go.
+    """Where the exponent of a figure should be, and the cost of each halving or doubling away from there.
 
-    `weight` is the gain from each halving of its distance from `best`; harming a figure weighs 1.
+    An array's typical figure is drawn to `best`, with the weights `pull` from below and from above. All its
+    figures are held within `safe`, with the weights `guard`. Within `plain`, they call for no scaling.
     """
 
-    best: tuple[int, int]
-    plain: tuple[int, int]
+    best: int
+    pull: tuple[float, float]
     safe: tuple[int, int]
-    weight: float
+    guard: tuple[float, float]
+    plain: tuple[int, int]
+    spread: int = _WIDEST
 
 
-COEFFICIENT = Kind((0, 0), (-10, 13), (-10, 6), 0.2)
-QUANTITY = Kind((0, 4), (-7, 13), (-10, 20), 0.2)
-LIMIT = Kind((0, 4), (-7, 13), (-10, 20), 0.02)
-"""A bound, an inequality's constant or an integer's coefficient: it may dwarf all that happens."""
+COEFFICIENT = Kind(0, (0.5, 0.3), (-10, 10), (3.0, 0.3), (-10, 13), spread=0)
+QUANTITY = Kind(2, (0.3, 0.2), (-10, 24), (1.0, 1.5), (-7, 13))
+"""A figure that something must reach, such as a demand."""
+LIMIT = Kind(0, (0.1, 0.0), (-10, 60), (1.0, 0.0), (-7, 13))
+"""A figure that zero satisfies, or an integer's coefficient in a row: it may dwarf all that happens."""
+COST = Kind(0, (0.03, 0.0), (-7, 36), (0.2, 0.02), (-7, 20))
+"""A coefficient of an objective. It may be a penalty that is never paid."""
+_ALL_LOOSE = 0.01
+"""The pull from above on all limits and costs together. Where nothing else sets a unit, their least does."""
 
 
 class Fit:
@@ -51,8 +58,8 @@ class Fit:
 
     def __init__(self) -> None:
         self._count = FIXED + 1
-        self._figures: list[tuple[float, ...]] = []
-        self._needed = False
+        self._figures: list[tuple[int, int, int, int, int]] = []
+        self._kinds: list[Kind] = []
 
     def unknown(self) -> int:
         self._count += 1
@@ -62,37 +69,48 @@ class Fit:
         if row == column or not len(figures) or not len(sizes := np.sort(significant(figures))):
             return
         least, typical, most = (round(math.log2(sizes[at])) for at in (0, (len(sizes) - 1) // 2, -1))
-        self._needed |= not kind.plain[0] <= typical <= kind.plain[1]
-        low, high = kind.best[0] - typical, kind.best[1] - typical
-        floor, ceiling = min(kind.safe[0] - least, 0), max(kind.safe[1] - most, 0)
-        if kind is not COEFFICIENT:
-            floor = max(floor, min(_LEAST_QUANTITY - typical, 0))
-        self._figures.append((column, row, kind.weight, low, high, floor, ceiling))
+        self._figures.append((column, row, max(least, typical - kind.spread), typical, most))
+        self._kinds.append(kind)
 
     def exponents(self, solve: Solve) -> Floats:
-        """One for each unknown; all zero where scaling would gain little."""
-        values = solve(self._program()).values if self._needed else None
-        found = np.zeros(self._count) if values is None else np.round(values[: self._count])
-        worthwhile = found.max() >= _LEAST_RISE or found.min() <= -_LEAST_FALL
-        return found if worthwhile else np.zeros(self._count)
+        """One for each unknown. All are zero only if they would mend no figure that is out of range."""
+        unchanged = np.zeros(self._count)
+        if not self._figures:
+            return unchanged
+        column, row, least, typical, _ = np.array(self._figures).T
+        # One real cost may stand among many penalties.
+        judged = np.where([kind is COST for kind in self._kinds], least, typical)
+        low, high = np.array([kind.plain for kind in self._kinds]).T
+        written = np.abs(judged - np.clip(judged, low, high))
+        if not written.any() or (values := solve(self._program()).values) is None:
+            return unchanged
+        found = np.round(values[: self._count])
+        judged = judged + found[column] - found[row]
+        return found if (np.abs(judged - np.clip(judged, low, high)) < written).any() else unchanged
 
     def _program(self) -> Program:
-        """A figure's shift must lie in a hard range, and pays for leaving each of two soft ones."""
-        column, row, weight, low, high, floor, ceiling = np.array(self._figures).T
+        """Each row gives a figure's shift a range, and has a slack on either side of it."""
+        column, row, least, typical, most = np.array(self._figures).T
         count, zeros = self._count, np.zeros(self._count)
-        shifts = selection(column.astype(np.int64), count) - selection(row.astype(np.int64), count)
-        soft = sparse.vstack([shifts, shifts, sparse.eye_array(count)])
-        weights = np.concatenate([weight, _HARM - weight, zeros + _INERTIA])
-        slack = sparse.eye_array(len(weights))
-        free = np.where(np.arange(count) == FIXED, 0.0, np.inf)
+        best, pull, safe, guard = (
+            np.array([getattr(kind, name) for kind in self._kinds], float).T
+            for name in ("best", "pull", "safe", "guard")
+        )
+        pull[1] = np.where(pull[1] > 0, pull[1], _ALL_LOOSE / max(np.count_nonzero(pull[1] == 0), 1))
+        shifts = selection(column, count) - selection(row, count)
+        endless, nothing = np.full(len(row), np.inf), np.zeros(len(row))
+        below = np.concatenate([pull[0], guard[0], nothing, zeros + _INERTIA])
+        above = np.concatenate([pull[1], nothing, guard[1], zeros + _INERTIA])
+        slack, free = sparse.eye_array(len(below)), np.where(np.arange(count) == FIXED, 0.0, np.inf)
+        ranges = sparse.vstack([shifts, shifts, shifts, sparse.eye_array(count)])
         return Program(
-            np.concatenate([zeros, weights, weights]),
-            sparse.block_array([[soft, slack, -slack], [shifts, None, None]], format="csr"),
-            np.concatenate([low, np.minimum(low, 0), zeros, floor]),
-            np.concatenate([high, np.maximum(high, 0), zeros, ceiling]),
-            np.append(-free, np.zeros(2 * len(weights))),
-            np.append(free, np.full(2 * len(weights), np.inf)),
-            np.zeros(count + 2 * len(weights), bool),
+            np.concatenate([zeros, below, above]) / math.sqrt(_INERTIA),
+            sparse.hstack([ranges, slack, -slack], format="csr"),
+            np.concatenate([best - typical, safe[0] - least, -endless, zeros]),
+            np.concatenate([best - typical, endless, safe[1] - most, zeros]),
+            np.append(-free, np.zeros(2 * len(below))),
+            np.append(free, np.full(2 * len(below), np.inf)),
+            np.zeros(count + 2 * len(below), bool),
         )
 
 

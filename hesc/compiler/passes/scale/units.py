@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from hesc.compiler.arrays import Affine, Floats
 from hesc.compiler.ir import NATURE, UPPER, Definition, Function, Problem, Risk
-from hesc.compiler.passes.scale.fit import COEFFICIENT, FIXED, LIMIT, QUANTITY, Fit, Kind, significant
+from hesc.compiler.passes.scale.fit import COEFFICIENT, COST, FIXED, LIMIT, QUANTITY, Fit, significant
 from hesc.compiler.program import Solve
 
 _LARGEST_WHOLE = 1e12
+_Use: TypeAlias = Literal["<=", ">=", "==", "value", "objective"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +55,11 @@ class _Survey:
         measured = np.zeros(problem.width, bool)
         measured[[risk.target[0] for risk in problem.risks]] = True
         for constraint in problem.constraints:
-            kind = QUANTITY if constraint.relation == "==" else LIMIT
             body = constraint.body
             if measured[body.matrix.indices].all():
                 # The samples give a risk its size. Its limit is often a token figure in place of zero.
                 body = body - body.constant
-            self._own_row(constraint, body, self._summed.get(constraint.level), kind)
+            self._own_row(constraint, body, self._summed.get(constraint.level), constraint.relation)
         for condition in problem.conditions:
             for side, argument in enumerate(condition.arguments):
                 self._own_row((condition, side), argument)
@@ -66,7 +67,8 @@ class _Survey:
             self._definition(definition)
         for level in problem.levels:
             terms = level.objective - level.objective.constant
-            self._own_row(level, terms, None if level.value is None else int(self.unknowns[level.value]))
+            row = None if level.value is None else int(self.unknowns[level.value])
+            self._own_row(level, terms, row, "objective")
 
     def _variables(self) -> None:
         problem = self.problem
@@ -84,7 +86,7 @@ class _Survey:
                 self.sizes[columns] = _typical(np.concatenate([np.zeros(0), *seen]), _typical(bounds, 1.0))
             elif len(columns):
                 self.unknowns[columns] = unknown = self.fit.unknown()
-                self.fit.observe(LIMIT, bounds, unknown)
+                self._limits(np.append(problem.lower[columns], -problem.upper[columns]), unknown)
 
     def _definition(self, definition: Definition) -> None:
         if not len(definition.target):
@@ -113,21 +115,28 @@ class _Survey:
         if found.figures_like_target is not None:
             self.fit.observe(QUANTITY, found.figures_like_target, target)
 
-    def _own_row(self, key: Hashable, expression: Affine, row: int | None = None, kind: Kind = LIMIT) -> int:
+    def _own_row(self, key: Hashable, expression: Affine, row: int | None = None, use: _Use = "value") -> int:
         if row is None:
             row = FIXED if self._is_whole(expression) else self.fit.unknown()
         self.rows[key] = row
-        self._observe(expression, row, kind)
+        self._observe(expression, row, use)
         return row
 
-    def _observe(self, expression: Affine, row: int, kind: Kind = LIMIT) -> None:
+    def _observe(self, expression: Affine, row: int, use: _Use = "value") -> None:
         matrix = expression.matrix
         unknowns, random = self.unknowns[matrix.indices], self.problem.owner[matrix.indices] == NATURE
-        self.fit.observe(kind, expression.constant, row)
+        constant = expression.constant
+        self._limits({"<=": constant, ">=": -constant, "==": abs(constant)}.get(use, -abs(constant)), row)
         self.fit.observe(QUANTITY, matrix.data[random] * self.sizes[matrix.indices[random]], row)
         for unknown in np.flatnonzero(np.bincount(unknowns)).tolist():
             figures = matrix.data[(unknowns == unknown) & ~random]
-            self.fit.observe(LIMIT if unknown == FIXED else COEFFICIENT, figures, row, unknown)
+            kind = COST if use == "objective" else LIMIT if unknown == FIXED else COEFFICIENT
+            self.fit.observe(kind, figures, row, unknown)
+
+    def _limits(self, shortfalls: Floats, row: int) -> None:
+        """A limit that zero falls short of is surely felt. Any other may be loose."""
+        self.fit.observe(QUANTITY, shortfalls[shortfalls > 0], row)
+        self.fit.observe(LIMIT, shortfalls[shortfalls < 0], row)
 
     def _is_whole(self, expression: Affine) -> bool:
         """Methods for integers take steps of 1 along such rows, so they keep their unit."""
