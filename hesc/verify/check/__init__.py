@@ -16,30 +16,39 @@ from hesc.backends.solution import Solution
 from hesc.compiler.analysis import dependencies, evaluate_definitions, monotonicity_of, random_columns
 from hesc.compiler.arrays import Bools, Floats
 from hesc.compiler.ir import UPPER, Problem, Samples
-from hesc.verify.check.optimality import Evidence, optimality
+from hesc.verify.check.optimality import Evidence, Optimality, optimality, upper_optimality
 from hesc.verify.check.risks import RiskValues, leaves_samples
-from hesc.verify.check.rows import Points, Violation, domain_violations, violations
+from hesc.verify.check.rows import Points, Violation, clip_to_bounds, domain_violations, violations
 
 __all__ = ["Claims", "Evidence", "Points", "Verdict", "Violation", "check", "violations"]
 
 
 @dataclass(frozen=True, eq=False)
 class Claims:
-    """What a method says beside its solution. `risks` holds those whose worst case lies off the samples."""
+    """What a method says beside its solution. `risks` holds those whose worst case lies off the samples.
+
+    `optimal` asks for a test of the upper level's optimality, for whose rows `multipliers` are offered.
+    """
 
     evidence: Callable[[int, Samples | None], Evidence]
     risks: Mapping[int, float] = field(default_factory=dict)
     units: Floats | None = None
+    optimal: bool = False
+    multipliers: Floats | None = None
 
 
 @dataclass(eq=False)
 class Verdict:
-    """`faults` refute the solution. `doubts` could be neither proven nor refuted."""
+    """`faults` refute the solution. `doubts` could be neither proven nor refuted.
+
+    `upper` is what the upper level's rows as written show of its optimality, if anything.
+    """
 
     solution: Solution
     faults: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    upper: Optimality | None = None
 
 
 def check(problem: Problem, solution: Solution, claims: Claims, settings: Settings) -> Verdict:
@@ -64,12 +73,20 @@ def check(problem: Problem, solution: Solution, claims: Claims, settings: Settin
         found = optimality(problem, level, points, _evidence(claims, level, samples, ran), settings)
         if found.beaten_by:
             verdict.faults.append(f"`{name}` has an operation that is better by {found.beaten_by:.3g}")
+        elif found.gained:
+            verdict.faults.append(
+                f"the operation of `{name}` has violations that are worth {found.gained:.3g}"
+            )
         elif found.open_by:
             verdict.doubts.append(
                 f"the operation of `{name}` is optimal; it is proven to within {found.open_by:.3g}"
             )
         basis = "its rows as written" if found.as_written else "its linear form"
         verdict.notes.append(f"`{name}`: {len(values):,} checked for optimality on {basis}")
+    if claims.optimal and not verdict.faults:
+        verdict.upper = upper_optimality(problem, top, claims.multipliers, settings)
+        if verdict.upper is not None and verdict.upper.gained:
+            verdict.faults.append(f"the design has violations that are worth {verdict.upper.gained:.3g}")
     return verdict
 
 
@@ -78,6 +95,7 @@ def _settle(problem: Problem, verdict: Verdict, claims: Claims) -> None:
     solution, monotonicity = verdict.solution, monotonicity_of(problem)
     everywhere = [solution.point[None], *solution.runs.values()]
     for points in everywhere:
+        clip_to_bounds(problem, points, claims.units)
         evaluate_definitions(problem, points)
         for level in problem.levels[UPPER + 1 :]:
             idle = np.isnan(points[:, level.value])

@@ -1,4 +1,4 @@
-"""Whether a lower level is at its optimum, shown from its rows as written wherever that is possible."""
+"""Whether a level is at its optimum, shown from its rows as written wherever that is possible."""
 
 from __future__ import annotations
 
@@ -9,10 +9,13 @@ import numpy as np
 
 from hesc.backends.settings import Settings
 from hesc.backends.solvers.guarded import solve_program
-from hesc.compiler.arrays import Floats, stack, widen
-from hesc.compiler.ir import Problem, Risk
-from hesc.compiler.program import Program
-from hesc.verify.check.rows import Points
+from hesc.compiler.arrays import Floats
+from hesc.compiler.ir import UPPER, Problem
+from hesc.verify.check.level_program import LevelProgram
+from hesc.verify.check.rows import TOLERANCE, Points
+
+_MOST_NONZEROS_TO_SOLVE = 5_000
+"""A larger upper level that comes without multipliers may take longer to solve whole than its method took."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,84 +32,69 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Optimality:
-    """How much a known operation is better than the one checked, and how much any could be, at most."""
+    """How much a known point is better than the one checked, and how much any could be, at most.
+
+    `gained` is what the point's violations are worth: by so much it is better than any feasible one.
+    """
 
     beaten_by: float
     open_by: float
+    gained: float
     as_written: bool
 
 
 def optimality(
     problem: Problem, level: int, points: Points, evidence: Callable[[], Evidence], settings: Settings
 ) -> Optimality:
-    rows = _LevelRows(problem, level, points.values)
-    each = problem.levels[level]
-    values = each.sign * each.objective.at(points.values)[:, 0]
-    whole = rows.program.integer.any() or rows.has_definitions or rows.has_conditions
-    targets = values - points.tolerance(each.objective)[:, 0] - whole * settings.gap * np.abs(values)
-    bounds, best, as_written = np.full(len(values), -np.inf), values.copy(), True
+    """Of a lower level."""
+    rows, each = LevelProgram(problem, level, points), problem.levels[level]
     if not rows.program.cost.any():
-        return Optimality(0.0, 0.0, as_written)
-    if not rows.has_definitions and not rows.program.integer.any():
-        bounds = rows.lagrangian_bounds(evidence().multipliers)
-    if not rows.has_definitions and not rows.has_conditions:
-        for n in np.flatnonzero(~(bounds >= targets)).tolist():
-            outcome = solve_program(rows.at(n), replace(settings, gap=settings.gap / 2), rows.decisions[n])
-            bounds[n], best[n] = outcome.bound, outcome.objective
-    elif not (bounds >= targets).all():
-        known, as_written = evidence(), False
-        bounds, best = np.maximum(bounds, known.bounds), known.values
-    beaten, unproven = (np.where(side < targets, values - side, 0.0).max() for side in (best, bounds))
-    return Optimality(float(beaten), float(unproven), as_written)
+        return Optimality(0.0, 0.0, 0.0, True)
+    values, linear = each.sign * each.objective.at(points.values)[:, 0], not rows.program.integer.any()
+    slack = _slack(rows, values, 0.0 if linear and rows.is_complete else settings.gap)
+    bounds = rows.bounds(evidence().multipliers if linear and not rows.has_definitions else None)
+    if rows.is_complete:
+        return _solved_where_open(rows, values, bounds, slack, settings)
+    if (bounds >= values - slack).all():
+        return _compared(values, values, bounds, slack, True)
+    known = evidence()
+    return _compared(values, known.values, np.maximum(bounds, known.bounds), slack, False)
 
 
-class _LevelRows:
-    """A level's linear constraints on its own decisions, with all else taken from the points."""
+def upper_optimality(
+    problem: Problem, points: Points, multipliers: Floats | None, settings: Settings
+) -> Optimality | None:
+    """Of a model with one level, at the point's integers. None where its rows as written cannot tell."""
+    if problem.lower_levels or problem.risks:
+        return None
+    rows, upper = LevelProgram(problem, UPPER, points), problem.levels[UPPER]
+    if rows.has_definitions or not rows.program.cost.any():
+        return None
+    values = upper.sign * upper.objective.at(points.values)[:, 0]
+    slack, bounds = _slack(rows, values, settings.gap), rows.bounds(multipliers)
+    affordable = multipliers is not None or rows.program.matrix.nnz <= _MOST_NONZEROS_TO_SOLVE
+    if (bounds >= values - slack).all() or (rows.is_complete and affordable):
+        return _solved_where_open(rows, values, bounds, slack, settings)
+    return None
 
-    def __init__(self, problem: Problem, level: int, points: Floats) -> None:
-        chosen = (problem.owner == level) & problem.has_role("decision")
-        depends = chosen.copy()
-        for definition in problem.definitions:
-            for argument in () if isinstance(definition, Risk) else definition.arguments:
-                depends[definition.target] |= abs(widen(argument.matrix, problem.width)) @ depends > 0
-        constraints = [c for c in problem.constraints if c.level == level]
-        each = problem.levels[level]
-        cost = each.objective * each.sign
-        matrix = stack([*(c.body.matrix for c in constraints), cost.matrix], problem.width)
-        self.has_definitions = bool((depends & ~chosen)[matrix.indices].any())
-        self.has_conditions = any(condition.level == level for condition in problem.conditions)
-        columns, given = np.flatnonzero(depends & (problem.owner == level)), np.flatnonzero(~depends)
-        lower, upper = (
-            np.concatenate([np.zeros(0), *(c.limits[side] for c in constraints)]) for side in (0, 1)
-        )
-        own, bounds = (
-            matrix[:, columns],
-            (problem.lower[columns], problem.upper[columns], problem.integer[columns]),
-        )
-        self.program = Program(
-            own[[-1]].toarray()[0], own[:-1], lower, upper, *bounds, float(cost.constant[0])
-        )
-        self.decisions = points[:, columns]
-        self._shifts = (matrix[:, given] @ points[:, given].T).T
 
-    def at(self, sample: int) -> Program:
-        program, shift = self.program, self._shifts[sample]
-        lower, upper = program.row_lower - shift[:-1], program.row_upper - shift[:-1]
-        return replace(program, row_lower=lower, row_upper=upper, offset=program.offset + float(shift[-1]))
+def _slack(rows: LevelProgram, values: Floats, gap: float) -> Floats:
+    slack: Floats = TOLERANCE * rows.sizes + (gap + 1e-12) * np.abs(values)
+    return slack
 
-    def lagrangian_bounds(self, offered: Floats | None) -> Floats:
-        program = self.program
-        if offered is None or offered.shape[1] < program.height:
-            return np.full(len(self._shifts), -np.inf)
-        floors, ceilings = np.isfinite(program.row_lower), np.isfinite(program.row_upper)
-        duals = np.clip(
-            offered[:, : program.height], np.where(ceilings, -np.inf, 0), np.where(floors, np.inf, 0)
-        )
-        limits = np.where(floors, program.row_lower, program.row_upper) - self._shifts[:, :-1]
-        reduced = program.cost - (program.matrix.T @ duals.T).T
-        noise = np.abs(reduced) <= 1e-9 * (
-            np.abs(program.cost).max() + (abs(program.matrix).T @ np.abs(duals).T).T
-        )
-        best = np.where(noise, self.decisions, np.where(reduced > 0, program.lower, program.upper))
-        bounds: Floats = (duals * limits).sum(axis=1) + (reduced * best).sum(axis=1) + self._shifts[:, -1]
-        return bounds + program.offset
+
+def _solved_where_open(
+    rows: LevelProgram, values: Floats, bounds: Floats, slack: Floats, settings: Settings
+) -> Optimality:
+    best = values.copy()
+    for n in np.flatnonzero(~(bounds >= values - slack)).tolist():
+        outcome = solve_program(rows.at(n), replace(settings, gap=settings.gap / 2), rows.decisions[n])
+        bounds[n], best[n] = outcome.bound * rows.unit, outcome.objective * rows.unit
+    return _compared(values, best, bounds, slack, True)
+
+
+def _compared(values: Floats, best: Floats, bounds: Floats, slack: Floats, as_written: bool) -> Optimality:
+    beaten, unproven = (np.where(side >= values - slack, 0.0, values - side).max() for side in (best, bounds))
+    # A design on the edge of feasibility may pass one solve's tolerance and not another's.
+    gained = np.where(np.isfinite(bounds) & (bounds > values + 10 * slack), bounds - values, 0.0).max()
+    return Optimality(float(beaten), float(unproven), float(gained), as_written)

@@ -33,7 +33,7 @@ class Points:
     """Points of a problem, one to a row. `units` is the size of a typical value of each column."""
 
     def __init__(self, problem: Problem, values: Floats, units: Floats | None = None) -> None:
-        self.values = values
+        self.values, self.units = values, units
         # Whole numbers are exact, so a large coefficient on a zero earns no tolerance.
         floor = np.where(problem.integer, 0.0, 1.0 if units is None else units)
         self._sizes = np.maximum(np.abs(values), floor)
@@ -46,6 +46,16 @@ class Points:
         """Each element where it is above zero beyond the tolerance, else zero. NaN counts as infinite."""
         values = expression.at(self.values)
         return np.where(values <= self.tolerance(expression), 0.0, np.nan_to_num(values, nan=np.inf))
+
+
+def clip_to_bounds(problem: Problem, values: Floats, units: Floats | None) -> None:
+    """Put onto its bound each decision that is within the tolerance of it, so that this gains nothing."""
+    rows, columns = np.nonzero((values < problem.lower) | (values > problem.upper))
+    outside = values[rows, columns]
+    inside = np.clip(outside, problem.lower[columns], problem.upper[columns])
+    sizes = np.maximum(np.abs(outside), 1.0 if units is None else units[columns]) + np.abs(inside)
+    near = problem.has_role("decision")[columns] & (np.abs(outside - inside) <= TOLERANCE * sizes)
+    values[rows, columns] = np.where(near, inside, outside)
 
 
 def violations(problem: Problem, level: int, points: Points) -> list[Violation]:

@@ -13,6 +13,7 @@ from hesc.backends.methods.benders.master import Master
 from hesc.backends.methods.benders.trials import Trials
 from hesc.backends.methods.subproblem import SubproblemFailed
 from hesc.backends.settings import Clock, OutOfTime, Settings
+from hesc.backends.solvers.interface import Refused
 from hesc.compiler.arrays import Floats
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.program import Outcome, relative_gap
@@ -59,7 +60,7 @@ class Benders:
         self.trials.restart(others, best or Outcome("no_solution"))
         whole = bool(self.master.integer.any() or self.trials.integers)
         low = Outcome("no_solution")
-        with suppress(OutOfTime, SubproblemFailed):
+        with suppress(OutOfTime, SubproblemFailed, Refused):
             low = self._descend(max(self.settings.gap, _RELAXED_GAP * whole), everywhere=True)
             if whole and low.values is not None:
                 self.master.choose_cuts(low.values)
@@ -67,7 +68,7 @@ class Benders:
             if self.trials.rounds >= self._steer_from:
                 self._polish()
         if clock.expired and self.trial is not None:
-            with suppress(OutOfTime, SubproblemFailed):
+            with suppress(OutOfTime, SubproblemFailed, Refused):
                 self._repair(clock.overtime())
         return self._concluded(None if whole else low.row_duals)
 

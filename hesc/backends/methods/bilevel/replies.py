@@ -25,8 +25,11 @@ class NoOptimum(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Reply:
+    """`reduced_costs` come with an LP's optimum."""
+
     values: Floats
     cost: float
+    reduced_costs: Floats | None = None
 
     def beats(self, cost: float) -> bool:
         return cost - self.cost > tolerance(self.cost)
@@ -80,7 +83,7 @@ class Replies:
             raise NoOptimum
         # Near a cost of zero no relative gap can be closed.
         if outcome.values is not None and np.isclose(outcome.objective, outcome.bound, 1e-6, 1e-6):
-            return Reply(outcome.values, outcome.objective)
+            return Reply(outcome.values, outcome.objective, outcome.column_duals)
         if self._settings.clock.expired:
             raise OutOfTime
         return None

@@ -20,6 +20,7 @@ from hesc.compiler.program import Outcome, Program
 Node = TypeVar("Node")
 
 _NOISE = 1e-7
+_DEAR = 10.0
 
 
 class Unbounded(Exception):
@@ -118,7 +119,8 @@ class Search:
                 point[part.columns] = reply.values
         costs = np.array([reply.cost for reply in replies])
         for caps in (costs, costs + [tolerance(cost) for cost in costs]):
-            restricted = self.form.capped(caps).fixing(linking, point[linking])
+            restricted = self._without_penalties(self.form.capped(caps), replies)
+            restricted = restricted.fixing(linking, point[linking])
             outcome = self._take(with_integers_of(restricted, point))
             if outcome.values is not None:
                 break
@@ -128,6 +130,13 @@ class Search:
             outcome = self._take(self.solve(restricted, start=outcome.values))
         self._completed[key] = outcome.bound
         return outcome.bound
+
+    def _without_penalties(self, program: Program, replies: Sequence[Reply]) -> Program:
+        """No optimum moves a column with a reduced cost. Left free, a dear one buys slack within tolerance."""
+        for part, reply in zip(self.form.parts, replies, strict=True):
+            if reply.reduced_costs is not None and (dear := np.abs(reply.reduced_costs) > _DEAR).any():
+                program = program.fixing(part.columns[dear], reply.values[dear])
+        return program
 
     def _take(self, restricted: Outcome) -> Outcome:
         if restricted.status == "unbounded":
