@@ -23,12 +23,16 @@ from hesc.compiler.passes.exclusive.select import violated_exclusive
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.passes.scale import scale, unscaled
 from hesc.compiler.program import Outcome
+from hesc.errors import HescError
+from hesc.postsolve.attempts import better_attempt, with_shortfall_told
 from hesc.postsolve.conclusion import conclude
 from hesc.postsolve.operation import Operation
 from hesc.postsolve.reported_risks import with_reported_risks
 from hesc.postsolve.unscaling import noting_units
 
 _LAZY_ROUNDS = 3
+_FINER_UNITS = (4, 10)
+"""For each further attempt at a proof, how many times the fitted units are halved."""
 
 
 def linear_ir(problem: Problem, relax_exclusive: bool = True) -> Problem:
@@ -61,14 +65,16 @@ class Pipeline:
         *,
         scaled: bool = True,
         keep_levels: bool = False,
+        finer: int | None = None,
     ) -> None:
         self.problem, self._keep_levels, settings = problem, keep_levels, settings or Settings()
         self._plans: dict[bool, Plan] = {}
         try:
             with _compiling(settings):
-                self.scaling = scale(problem, solve_program) if scaled else unscaled(problem)
+                self.scaling = scale(problem, solve_program, finer) if scaled else unscaled(problem)
         except OutOfTime:
             self.scaling = unscaled(problem)
+        self._asked = settings
         unit, report = float(self.scaling.objectives[UPPER]), settings.progress
         self.settings = replace(
             settings, progress=lambda name, n, low, best: report(name, n, low * unit, best * unit)
@@ -105,8 +111,14 @@ class Pipeline:
             return with_reported_risks(self.problem, answer, found.loose_risks, self._solve_other)
 
     def _retry(self, answer: Answer) -> Answer:
-        """Where the check falls short of `optimal`, the place to rescale or refine, and solve again."""
-        return answer
+        """Where the check falls short of `optimal`, solve again in other units, while there is time."""
+        for finer in _FINER_UNITS:
+            if answer.shortfall is None or self.settings.clock.expired:
+                break
+            with suppress(HescError):
+                again = Pipeline(self.problem, self._asked, keep_levels=self._keep_levels, finer=finer)
+                answer = better_attempt(answer, again._solve_lazily(), self.settings.gap)
+        return with_shortfall_told(answer)
 
     @cached_property
     def _planner(self) -> Planner:

@@ -27,7 +27,8 @@ class Answer:
     `loose_risks` may be well above their values.
 
     Only the check gives an answer its `solution`. The objective and the bound are then those of a
-    minimisation, for the model as written.
+    minimisation, for the model as written. `shortfall` says why a solve that should have ended in a
+    proof did not.
     """
 
     outcome: Outcome
@@ -41,6 +42,7 @@ class Answer:
     loose_risks: frozenset[int] = frozenset()
     solution: Solution | None = None
     warnings: tuple[str, ...] = ()
+    shortfall: str | None = None
 
     @property
     def status(self) -> Status:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -10,9 +10,11 @@ from scipy import sparse
 
 from hesc.compiler.arrays import Affine, Floats, Ints
 from hesc.compiler.program import Program
+from hesc.compiler.propagation import rows_of_entries
 from hesc.compiler.staged import Recourse
 
 _NOISE = 1e-11
+_NEEDLESSLY_LARGE = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +52,32 @@ class Oracle(Protocol):
 
 def tangents(values: Floats, slopes: Floats, columns: Ints, at: Floats) -> Affine:
     """The planes `values + slopes @ (v[columns] - at)`."""
+    # A slope is not noise for standing beside a big-M's, and a cut without it would be false.
     largest = np.abs(slopes).max(axis=1, initial=0.0, keepdims=True)
-    slopes = np.where(np.abs(slopes) > _NOISE * largest, slopes, 0.0)
+    slopes = np.where(np.abs(slopes) > _NOISE * np.minimum(largest, 1.0), slopes, 0.0)
     local = sparse.csr_array(slopes)
     shape = len(values), int(columns.max(initial=-1)) + 1
     return Affine(
         (), sparse.csr_array((local.data, columns[local.indices], local.indptr), shape), values - slopes @ at
     )
+
+
+def without_big_ms(cuts: Affine, master: Program) -> Affine:
+    """Coefficient tightening: an integer that alone satisfies a cut needs no more weight than that takes."""
+    matrix = cuts.matrix
+    if not (whole := master.integer[matrix.indices]).any():
+        return cuts
+    rows, columns = rows_of_entries(matrix), matrix.indices
+    worst = np.where(matrix.data > 0, master.lower[columns], master.upper[columns])
+    terms = np.where(matrix.data == 0, 0.0, worst) * matrix.data
+    short = -cuts.constant - np.bincount(rows, terms, cuts.size)
+    rounding = 1e-12 * (np.abs(cuts.constant) + np.bincount(rows, np.abs(terms), cuts.size))
+    needed = (2 * np.maximum(short, 0.0) + rounding + 1.0)[rows]
+    large = np.flatnonzero(whole & (np.abs(matrix.data) > _NEEDLESSLY_LARGE * needed))
+    large = large[worst[large] % 1 == 0]
+    if not len(large):
+        return cuts
+    matrix = matrix.copy()
+    matrix.data[large] = np.copysign(needed[large], matrix.data[large])
+    moved = np.bincount(rows[large], terms[large] - matrix.data[large] * worst[large], cuts.size)
+    return replace(cuts, matrix=matrix, constant=cuts.constant + moved)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from hesc.backends.methods.benders.cuts import Extension, Finding
+from hesc.backends.methods.benders.cuts import Extension, Finding, without_big_ms
 from hesc.backends.methods.benders.pool import Pool
 from hesc.backends.methods.benders.transports import TransportCuts
 from hesc.backends.settings import Clock, Settings
@@ -54,7 +54,7 @@ class Master:
         parts = [cuts] if isinstance(cuts, Affine) else list(cuts)
         if not any(part.size for part in parts):
             return 0
-        new = self.pool.add(joined(parts, ()))
+        new = self.pool.add(without_big_ms(joined(parts, ()), self.program))
         if trial is not None:
             new = new[self.pool.slacks(trial)[new] < 10 * _VIOLATED]
         self._activate(np.isin(np.arange(len(self.pool)), new))

@@ -49,8 +49,9 @@ def unscaled(problem: Problem) -> Scaling:
     return Scaling(problem, problem, columns, constraints, objectives)
 
 
-def scale(problem: Problem, solve: Solve) -> Scaling:
-    units = choose_units(problem, solve)
+def scale(problem: Problem, solve: Solve, finer: int | None = None) -> Scaling:
+    """`finer` insists on scaling, and halves the units so many times, which tightens every tolerance."""
+    units = choose_units(problem, solve, finer)
     if units is None:
         return unscaled(problem)
     restate = _Restatement(problem, units)

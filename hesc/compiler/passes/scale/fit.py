@@ -72,8 +72,11 @@ class Fit:
         self._figures.append((column, row, max(least, typical - kind.spread), typical, most))
         self._kinds.append(kind)
 
-    def exponents(self, solve: Solve) -> Floats:
-        """One for each unknown. All are zero only if they would mend no figure that is out of range."""
+    def exponents(self, solve: Solve, finer: int | None = None) -> Floats:
+        """One for each unknown, or zeros if that would mend no figure that is out of range.
+
+        With `finer`, the fit is taken in any case, and each unit is halved that many times.
+        """
         unchanged = np.zeros(self._count)
         if not self._figures:
             return unchanged
@@ -82,9 +85,11 @@ class Fit:
         judged = np.where([kind is COST for kind in self._kinds], least, typical)
         low, high = np.array([kind.plain for kind in self._kinds]).T
         written = np.abs(judged - np.clip(judged, low, high))
-        if not written.any() or (values := solve(self._program()).values) is None:
+        if (finer is None and not written.any()) or (values := solve(self._program()).values) is None:
             return unchanged
         found = np.round(values[: self._count])
+        if finer is not None:
+            return np.where(np.arange(self._count) == FIXED, 0.0, found - finer)
         judged = judged + found[column] - found[row]
         return found if (np.abs(judged - np.clip(judged, low, high)) < written).any() else unchanged
 

@@ -25,10 +25,10 @@ class Units:
     rows: dict[Hashable, float]
 
 
-def choose_units(problem: Problem, solve: Solve) -> Units | None:
+def choose_units(problem: Problem, solve: Solve, finer: int | None = None) -> Units | None:
     """None where the model is best left as written."""
     survey = _Survey(problem)
-    units = 2.0 ** survey.fit.exponents(solve)
+    units = 2.0 ** survey.fit.exponents(solve, finer)
     if (units == 1).all():
         return None
     columns, random = units[survey.unknowns], problem.owner == NATURE
