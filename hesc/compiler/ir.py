@@ -144,6 +144,8 @@ class Definition(Construct):
     """Whether it is linear once a sample is known, as a product of a random variable and a size."""
     rising: ClassVar[bool] = False
     """Whether the target never falls as an argument rises."""
+    bilinear: ClassVar[bool] = False
+    """Whether the target is the product of two arguments."""
 
     @abstractmethod
     def bounds(self, range_of: Callable[[Affine], Range]) -> Range:

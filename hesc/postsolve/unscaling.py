@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from hesc.backends.solution import Prices, Solution
-from hesc.compiler.ir import Samples
+from hesc.compiler.arrays import Floats
+from hesc.compiler.ir import UPPER, Samples
 from hesc.compiler.passes.scale import Scaling
 from hesc.dsl.diagnostics import ModelError
 from hesc.verify.check import Claims, Evidence
@@ -50,16 +51,19 @@ class Unscaling:
     def claims(self, scaled: Claims) -> Claims:
         scaling = self._scaling
 
+        def multipliers(level: int, duals: Floats | None) -> Floats | None:
+            sizes = [each.body.size * (each.level == level) for each in scaling.written.constraints]
+            units = scaling.objectives[level] / np.repeat(scaling.constraints, sizes)
+            return None if duals is None else duals[:, : len(units)] * units[: duals.shape[1]]
+
         def evidence(level: int, samples: Samples | None) -> Evidence:
             known, unit = scaled.evidence(level, samples and self._scaled[samples]), scaling.objectives[level]
-            sizes = [each.body.size * (each.level == level) for each in scaling.written.constraints]
-            rows, duals = np.repeat(scaling.constraints, sizes), known.multipliers
-            if duals is not None:
-                duals = duals[:, : len(rows)] * (unit / rows[: duals.shape[1]])
-            return Evidence(known.bounds * unit, known.values * unit, duals)
+            return Evidence(known.bounds * unit, known.values * unit, multipliers(level, known.multipliers))
 
         risks = {target: value * scaling.columns[target] for target, value in scaled.risks.items()}
-        return Claims(evidence, risks, scaling.columns)
+        return Claims(
+            evidence, risks, scaling.columns, scaled.optimal, multipliers(UPPER, scaled.multipliers)
+        )
 
     def prices(self, scaled: Iterable[Prices]) -> tuple[Prices, ...]:
         scaling = self._scaling

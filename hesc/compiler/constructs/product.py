@@ -34,6 +34,7 @@ class Product(Function, LinearForm):
     origin: Origin
     scales_design: bool = False
     nouns: ClassVar = "product", "products"
+    bilinear: ClassVar = True
 
     @property
     def arguments(self) -> tuple[Affine, ...]:

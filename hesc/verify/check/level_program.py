@@ -9,7 +9,7 @@ from scipy import sparse
 
 from hesc.backends.solvers.certificate import Certifier
 from hesc.compiler.arrays import Affine, Bools, Floats, stack, widen
-from hesc.compiler.ir import UPPER, Problem, Product, Risk
+from hesc.compiler.ir import UPPER, Problem, Risk
 from hesc.compiler.program import Program
 from hesc.verify.check.rows import Points
 
@@ -106,7 +106,7 @@ def _reads(expression: Affine, columns: Bools) -> Bools:
 def _without_products(problem: Problem, body: Affine, depends: Bools, points: Floats) -> Affine:
     """A product is linear in the level's decisions where one factor is given, and alike at all points."""
     for product in reversed(problem.definitions):
-        if not isinstance(product, Product) or not depends[product.target].any():
+        if not product.bilinear or not depends[product.target].any():
             continue
         for factor, other in (product.arguments, product.arguments[::-1]):
             values = factor.at(points)

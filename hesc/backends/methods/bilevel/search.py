@@ -132,7 +132,7 @@ class Search:
         return outcome.bound
 
     def _without_penalties(self, program: Program, replies: Sequence[Reply]) -> Program:
-        """No optimum moves a column with a reduced cost. Left free, a dear one buys slack within tolerance."""
+        """No optimum moves a column with a reduced cost. Within its tolerance, a dear one lifts the cap."""
         for part, reply in zip(self.form.parts, replies, strict=True):
             if reply.reduced_costs is not None and (dear := np.abs(reply.reduced_costs) > _DEAR).any():
                 program = program.fixing(part.columns[dear], reply.values[dear])
