@@ -53,7 +53,7 @@ def conclude(
     claimed = {t: found.risks.get(t, solution.point[t]) for t in targets if used[t]}
     solution = replace(solution, worst_cases=tuple(c for c in solution.worst_cases if c.target in targets))
     back = Unscaling(scaling, solution)
-    alleged = outcome.status == "optimal" and not conservative
+    alleged = outcome.status == "optimal" and bool(np.isfinite(bound))
     offered = None if outcome.row_duals is None else outcome.row_duals[None]
     claims = Claims(operation.evidence, claimed, optimal=alleged, multipliers=offered)
     verdict = check(problem, back.solution(), back.claims(claims), settings)
