@@ -50,7 +50,10 @@ def _dispatch(arguments: list[str]) -> None:
     if len(arguments) == 2 and arguments[0] == "check" and not arguments[1].startswith("-"):
         from hesc.model import load
 
-        load(arguments[1]).check()
+        model = load(arguments[1])
+        model.check()
+        for warning in model.problem.warnings:
+            print(warning, file=sys.stderr)
         print(f"{arguments[1]}: no errors")
         sys.exit(0)
     from hesc.cli.app import app

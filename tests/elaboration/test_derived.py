@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hesc
+from hesc.cli.main import main
 from hesc.compiler.elaboration import elaborate_text
 from tests.elaboration.reading import errors_of, named, value_of
 
@@ -179,3 +180,41 @@ def test_a_sample_of_probability_zero_is_only_a_place_that_mass_may_move_to(over
         upper {{ minimize worst(d, {over}) }}
     """).solve()
     assert result.objective == pytest.approx(worst)
+
+
+def test_an_evaluation_averages_a_formula_over_the_samples():
+    model = hesc.parse("""
+        random d in 0..9
+        uncertainty U = samples(d = [2, 4])
+        size most in 1..9
+        upper {
+          let average = expectation(value(run), U) / most
+          minimize most + expectation(value(run), U)
+        }
+        lower run {
+          var used in d..most
+          let cover = most / used
+          minimize used
+        }
+    """)
+    found = hesc.evaluate(model, fix={"most": 8}).expressions
+    assert found["run.cover"]["estimate"] == pytest.approx((4 + 2) / 2)
+    assert found["average"]["estimate"] == pytest.approx(3 / 8)
+
+
+def test_latex_of_filters_and_groups(tmp_path, monkeypatch, capsys):
+    (tmp_path / "m.hes").write_text(FILTERED)
+    monkeypatch.setattr("sys.argv", ["hesc", "compile", str(tmp_path / "m.hes"), "--target", "latex"])
+    with pytest.raises(SystemExit):
+        main()
+    text = capsys.readouterr().out
+    assert r"\{p \in \mathsf{Plant} : \mathrm{kind}_{p} = \text{wind}\}" in text
+    assert r"\mathrm{kind}_{k'} = k}}" in text and r"\forall k \in \mathsf{Kind}" in text
+
+
+def test_check_prints_warnings(tmp_path, monkeypatch, capsys):
+    (tmp_path / "m.hes").write_text("time T = 1..2\nlet energy = total(3)")
+    monkeypatch.setattr("sys.argv", ["hesc", "check", str(tmp_path / "m.hes")])
+    with pytest.raises(SystemExit):
+        main()
+    assert "m.hes:2:14: warning: `total(3)` has no time axis" in capsys.readouterr().err
