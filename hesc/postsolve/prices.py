@@ -52,6 +52,7 @@ class DualRecovery:
         self._plan, self._outcome, self._values = plan, found.outcome, found.outcome.values
         self._solution, self._settings, self._solve = solution, settings, solve
         self._operations = [operation.of(number) for number in range(len(plan.staged.recourses))]
+        self._seconds = max(settings.clock.remaining, _LEAST_SECONDS)
         self._has_integers = any(each.integer.any() for each in _programs(plan.staged))
 
     def duals(self, problem: Problem, back: Unscaling, optimal: bool) -> Duals:
@@ -97,7 +98,7 @@ class DualRecovery:
 
     @cached_property
     def _timed(self) -> Settings:
-        return replace(self._settings, clock=Clock(max(self._settings.clock.limit, _LEAST_SECONDS)))
+        return replace(self._settings, clock=Clock(self._seconds))
 
     def _of_upper(self, optimal: bool) -> tuple[Floats, bool]:
         """The duals of the master's rows, and whether they are those of the whole LP."""

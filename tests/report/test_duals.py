@@ -172,3 +172,26 @@ def test_a_leader_has_none_and_its_follower_has():
 def test_duals_survive_pickling():
     solution = hesc.parse(MODELS[1]).solve()._solution
     assert pickle.loads(pickle.dumps(solution)).prices[1].values == pytest.approx(solution.prices[1].values)
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        ("not u => x <= 0\n cap: x <= 10", 3),
+        ("cap: 2 * x <= 20\n x <= u * s", 1.45),
+        ("not u => x <= 0\n cap: x + 9 * y <= 10", 3),
+        ("not u => x <= 0\n cap: x + s <= 10", 3),
+        ("cap: x <= u * s", 3),
+        ("cap: -u * s <= -x", 3),
+        ("cap: u * s >= x", -3),
+        ("cap: 2 * x <= s\n 3 * y <= s\n exclusive(x, y)", 1.5),
+        ("cap: s >= 2 * x\n 3 * y <= s\n exclusive(x, y)", -1.5),
+        ("2 * x <= s\n cap: 3 * y <= s\n exclusive(x, y)", 0),
+    ],
+)
+def test_no_row_of_a_pass_keeps_a_constraints_dual(rows, expected):
+    head = "var x in 0..90\n var y in 0..90\n var s in 0..20\n var u binary"
+    model = hesc.parse(
+        f"upper {{ {head}\n {rows}\n maximize 3 * x + 4 * y * {'y' in rows:d} - u - 0.1 * s }}"
+    )
+    assert duals(model, model.solve(), "cap") == pytest.approx(expected)
