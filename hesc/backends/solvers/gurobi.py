@@ -47,6 +47,8 @@ _TOLERANCES = {
 }
 _AMOUNTS = {"absolute_gap": "MIPGapAbs", "target": "BestObjStop"}
 _LEAST_TOLERANCE, _SEEDS = 1e-9, 2_000_000_000
+_PARALLEL_LP_NONZEROS = 100_000
+"""On a smaller LP, the threads of the barrier method mostly wait for each other."""
 
 
 class Gurobi(Backend):
@@ -82,7 +84,8 @@ class Gurobi(Backend):
         alone = threading.current_thread() is threading.main_thread() and (run is None or run.workers == 1)
         self._model = model = gp.Model(env=_shared_environment() if alone else _environment())
         self._options = options
-        for name, value in {**_DEFAULTS, "Threads": 0 if alone else 1, **options}.items():
+        parallel = alone and (program.integer.any() or program.matrix.nnz >= _PARALLEL_LP_NONZEROS)
+        for name, value in {**_DEFAULTS, "Threads": 0 if parallel else 1, **options}.items():
             model.setParam(name, value)
         kinds = np.where(program.integer, GRB.INTEGER, GRB.CONTINUOUS)
         columns = model.addMVar(program.width, program.lower, program.upper, program.cost, kinds)
