@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from hesc.backends.methods.answer import Answer
 from hesc.backends.methods.benders import Benders
-from hesc.backends.settings import Settings
+from hesc.backends.settings import OutOfTime, Settings
 from hesc.backends.solvers.choice import is_native, using
 from hesc.backends.solvers.session import Session
 from hesc.compiler.arrays import Affine, Ints
@@ -41,7 +42,7 @@ class LimitSolver:
         try:
             pipeline = Pipeline(self._problem, self.settings)
             plan = pipeline.compile()
-        except ModelError:
+        except (ModelError, OutOfTime):
             return  # Some forms need the limit as a number. A true mistake comes up again with one.
         method = pipeline.choose()[0].name
         relaxed = any(step.effect == "relaxed" for step in plan.steps)
@@ -54,7 +55,7 @@ class LimitSolver:
             self.settings = replace(self.settings, gap=options.gap / 100)
         decomposed = method == "benders" and plan.staged.separable and not whole_operation
         if is_native(self.settings.solver) and (decomposed or (method == "extensive" and linear)):
-            with using(self.settings):
+            with suppress(OutOfTime), using(self.settings):
                 self._warm = _Warm(pipeline, method, self.settings)
 
     @property
@@ -64,8 +65,11 @@ class LimitSolver:
     def solve(self, limit: float) -> tuple[Answer, Tangent | None]:
         self.settings.clock.started = time.monotonic()
         if self._warm is not None:
-            with using(self.settings):
-                answer, tangent = self._warm.solve(limit)
+            try:
+                with using(self.settings):
+                    answer, tangent = self._warm.solve(limit)
+            except OutOfTime:
+                return Answer(Outcome("no_solution"), self.settings.method, ()), None
             guarded = self._warm.is_robust and answer.solution is not None
             if answer.status in ("optimal", "infeasible") or guarded or self.settings.clock.expired:
                 return answer, tangent if self.convex else None

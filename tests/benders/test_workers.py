@@ -42,6 +42,8 @@ def test_lost_workers_cost_time_and_not_the_answer(reference, scheduler, workers
     (processes, client), holders = workers, {}
     shop = hesc.load(reference / "pitfalls" / "integer_recourse.hes")
     assert shop.solve(method="benders", cluster=scheduler).objective == pytest.approx(4.75)
+    assert shop.solve(method="benders", cluster=scheduler, solver="scip").objective == pytest.approx(4.75)
+    assert all(client.run(lambda: "pyscipopt" in sys.modules).values())
 
     def kill_one_then_the_other(method, number, bound, best):
         if number in (3, 7) and number not in holders:

@@ -10,7 +10,6 @@ from functools import cache, partial
 from typing import Any, Protocol, TypeVar
 
 from hesc.backends.settings import Clock
-from hesc.backends.settings import OutOfTime as OutOfTime
 
 T = TypeVar("T")
 

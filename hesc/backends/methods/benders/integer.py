@@ -18,8 +18,8 @@ from hesc.backends.methods.benders.joint import Domain, Joint, Plane
 from hesc.backends.methods.benders.recourse import RecourseOracle
 from hesc.backends.methods.benders.restoration import restoration_cut
 from hesc.backends.methods.benders.shard import Shard
-from hesc.backends.parallel.workers import OutOfTime, gather
-from hesc.backends.settings import Clock, Settings
+from hesc.backends.parallel.workers import gather
+from hesc.backends.settings import Clock, OutOfTime, Settings
 from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.arrays import Affine, Floats, Ints, selection
 from hesc.compiler.program import Outcome, Program

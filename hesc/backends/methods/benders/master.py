@@ -163,7 +163,7 @@ class Master:
         while True:
             program = self.program.fixing(columns, values)
             if not relaxed and (program.integer & (program.lower < program.upper)).any():
-                clock = Clock(max(self._settings.clock.remaining, 1.0))
+                clock = self._settings.clock.overtime(1.0)
                 outcome = solve_program(program, Settings(gap=gap, clock=clock))
             else:
                 outcome = Session(program.relaxed(), primal_tolerance=3e-7).solve()

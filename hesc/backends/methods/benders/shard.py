@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from hesc.backends.methods.subproblem import Replies, Subproblem
-from hesc.backends.parallel.workers import OutOfTime
-from hesc.backends.settings import Clock
+from hesc.backends.settings import Clock, OutOfTime
 from hesc.compiler.arrays import Bools, Floats
 from hesc.compiler.templates import Template
 

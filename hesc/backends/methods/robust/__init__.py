@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +14,8 @@ from hesc.backends.methods.robust.distribution import worst_distribution
 from hesc.backends.methods.robust.lipschitz import Constant, with_constants
 from hesc.backends.methods.robust.pieces import add_piece_rows
 from hesc.backends.methods.robust.slopes import directions_of
-from hesc.backends.settings import Clock, Settings
+from hesc.backends.settings import OutOfTime, Settings
+from hesc.backends.solvers.choice import heeding
 from hesc.compiler.arrays import Floats
 from hesc.compiler.passes.chain import Plan
 from hesc.compiler.passes.rewrite import Step
@@ -50,12 +52,19 @@ def solve_bracket(bracket: Bracket, worst_case: str) -> Answer:
     """A bracket may be solved again after `set_limits`, and keeps its cuts."""
     design = _safe(bracket)
     if worst_case == "lipschitz" or (worst_case == "auto" and not bracket.can_cut):
-        # The safe designs are not all designs, so neither their bound nor their absence proves anything.
-        status = "no_solution" if design.outcome.status == "infeasible" else design.outcome.status
-        design = replace(design, outcome=replace(design.outcome, status=status, bound=-np.inf))
+        design = _without_bound(design)
     elif design.outcome.status != "unbounded":
-        design = _close_gap(bracket, design, worst_case)
-    return _found(bracket, design)
+        safe, design = design, _without_bound(design)
+        with suppress(OutOfTime), heeding(bracket.settings.clock):
+            design = _close_gap(bracket, safe, worst_case)
+    with heeding(None):
+        return _found(bracket, design)
+
+
+def _without_bound(safe: _Design) -> _Design:
+    """The safe designs are not all designs, so neither their bound nor their absence proves anything."""
+    status = "no_solution" if safe.outcome.status == "infeasible" else safe.outcome.status
+    return replace(safe, outcome=replace(safe.outcome, status=status, bound=-np.inf))
 
 
 def _safe(bracket: Bracket) -> _Design:
@@ -80,7 +89,7 @@ def _close_gap(bracket: Bracket, safe: _Design, worst_case: str) -> _Design:
     if closed and not (safe.assumptions and (worst_case == "exact" or _is_cheap_to_prove(bracket))):
         return searched
     if worst_case != "exact" and (closed or np.isinf(clock.limit)):
-        clock = Clock(min(clock.remaining, _SECONDS_UNASKED))
+        clock = clock.within(_SECONDS_UNASKED)
     proven = bracket.exact(
         Outcome("no_solution", bound=outcome.bound) if safe.assumptions else outcome, clock
     )

@@ -17,6 +17,7 @@ from hesc.backends.methods.robust.search import Search
 from hesc.backends.methods.robust.slopes import Slopes
 from hesc.backends.methods.robust.supports import mixture
 from hesc.backends.settings import Clock
+from hesc.backends.solvers.choice import heeding
 from hesc.backends.solvers.session import Session
 from hesc.compiler.arrays import Affine, Floats, Matrix
 from hesc.compiler.builder import counting
@@ -40,7 +41,8 @@ class Separation:
         if finding.cuts.size or self.clock.expired:
             return finding
         design, proven, found = trial[ball.design], True, 0
-        dual = _Dual(search, design, self._slopes)
+        with heeding(self.clock):
+            dual = _Dual(search, design, self._slopes)
         # Going on from the last centre that failed spares proving the same ones again in every round.
         for number in np.roll(np.arange(ball.peaks.size), -self._next).tolist():
             piece, centre = divmod(number, len(ball.centres))
