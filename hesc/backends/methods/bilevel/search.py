@@ -8,9 +8,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from hesc.backends.methods.bilevel.replies import OutOfTime, Replies, Reply, tolerance
+from hesc.backends.methods.bilevel.replies import Replies, Reply, tolerance
 from hesc.backends.methods.bilevel.subproblems import with_integers_of
-from hesc.backends.settings import Settings
+from hesc.backends.settings import OutOfTime, Settings
 from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.arrays import Floats
 from hesc.compiler.passes.bilevel.value_function import ValueFunctionForm
