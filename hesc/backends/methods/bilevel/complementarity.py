@@ -66,6 +66,9 @@ class _Tree:
         self.dual.set_cost(every, slack)
         self.dual.set_bounds(every, pairs.program.lower, np.where(node.zero, 0.0, np.inf))
         dual = self.dual.solve(search.settings.clock)
+        if dual.status not in ("optimal", "infeasible"):
+            # A follower's penalty can be too large for a simplex method without presolve.
+            dual = search.solve(replace(pairs.program, cost=slack, upper=np.where(node.zero, 0.0, np.inf)))
         if dual.status != "optimal" or dual.values is None:
             return np.inf if dual.status == "infeasible" else relaxed.bound, []
         gaps = np.where(node.zero, 0.0, dual.values * slack)
