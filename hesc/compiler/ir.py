@@ -162,8 +162,11 @@ class Definition(Construct):
 
     def part(self, positions: Ints, axes: Axes) -> Self:
         """Some of its elements."""
-        part: Any = self.with_arguments(lambda argument: argument.take(positions, axes))
-        return cast(Self, replace(part, target=self.target[positions]))
+        part = self.with_arguments(lambda argument: argument.take(positions, axes))
+        return part.with_target(self.target[positions])
+
+    def with_target(self, target: Ints) -> Self:
+        return cast(Self, replace(cast(Any, self), target=target))
 
 
 class Function(Definition):

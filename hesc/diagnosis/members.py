@@ -80,9 +80,8 @@ class Names:
 
     def _rows(self, chosen: Bools) -> Iterator[Entry]:
         """The rows that passes made stand, once, for the construct that they came from."""
-        written = {
-            (each.name, each.origin) for each in (*self._problem.constraints, *self._problem.conditions)
-        }
+        written = {(each.name, each.origin) for each in self._problem.constraints}
+        written |= {(each.name, each.origin) for each in self._problem.conditions}
         constructs: dict[Origin, Entry] = {}
         for block in self._flat.rows:
             origin, positions = block.origin, _chosen(block, chosen)

@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from hesc.backends.methods.answer import Answer
-from hesc.backends.settings import Clock, Settings
+from hesc.backends.methods.subproblem import SubproblemFailed
+from hesc.backends.settings import Clock, OutOfTime, Settings
 from hesc.backends.solution import Duals, Prices, Solution
 from hesc.backends.solvers.choice import using
 from hesc.backends.solvers.session import Session
@@ -27,6 +28,7 @@ from hesc.postsolve.unscaling import Unscaling
 _MOST_NONZEROS_TO_UNROLL = 200_000
 """Over more than these in samples' copies, the duals of a master with cuts must do."""
 _LEAST_SECONDS = 5.0
+_EXACT = 1e-7
 
 _FIXED = "the duals are those of the LP that is left when the integer decisions are fixed at the solution"
 _FROM_CUTS = "the upper level's duals come from cutting planes, so a smaller `--gap` makes them more exact"
@@ -60,27 +62,25 @@ class DualRecovery:
         prices: list[Prices] = []
         notes = [_FIXED] if any(_chooses_integers(each) for each in _programs(self._plan.staged)) else []
         levels = {each.level for each in problem.constraints}
-        with using(self._settings):
+        with using(self._timed):
             try:
                 if UPPER in levels:
                     duals, exact = self._of_upper(optimal)
                     prices += self._written(problem, UPPER, None, self._loose.staged.master.rows, duals[None])
                     notes += [] if exact else [_FROM_CUTS]
-            except _NoDuals as reason:
-                notes.append(f"the upper level has no duals, because {reason}")
+            except (_NoDuals, HescError, SubproblemFailed) as failure:
+                notes.append(f"the upper level has no duals, because {_reason(failure)}")
             reasons = dict.fromkeys(levels - {UPPER}, "its optimal value is in no objective or constraint")
             stated = {None, *(risk.over.samples for risk in self._plan.problem.risks)}
             for number, each in enumerate(self._plan.staged.recourses):
                 if each.level in levels and each.samples in stated:
                     try:
-                        duals, rows = (
-                            self._of_lower(number),
-                            self._loose.staged.recourses[number].template.rows,
-                        )
+                        duals = self._of_lower(number)
+                        rows = self._loose.staged.recourses[number].template.rows
                         prices += self._written(problem, each.level, each.samples, rows, duals)
                         reasons.pop(each.level, None)
-                    except _NoDuals as reason:
-                        reasons[each.level] = str(reason)
+                    except (_NoDuals, HescError) as failure:
+                        reasons[each.level] = _reason(failure)
         notes += [f"`{problem.levels[n].name}` has no duals, because {why}" for n, why in reasons.items()]
         return Duals(back.prices(prices), "; ".join(each for each in notes if prices or each != _FIXED))
 
@@ -90,14 +90,13 @@ class DualRecovery:
         if not self._has_integers:
             return self._plan
         loose = self._plan.with_loose_big_ms()
-        if [each.width for each in _programs(loose.staged)] != [
-            e.width for e in _programs(self._plan.staged)
-        ]:
+        if _widths(loose.staged) != _widths(self._plan.staged):
             raise _NoDuals("its big-M rows cannot be told from its constraints")
         return loose
 
     @cached_property
     def _timed(self) -> Settings:
+        """The duals may be read long after the run's clock has run out."""
         return replace(self._settings, clock=Clock(self._seconds))
 
     def _of_upper(self, optimal: bool) -> tuple[Floats, bool]:
@@ -108,7 +107,8 @@ class DualRecovery:
         if any(step.effect == "conservative" for step in plan.steps) or not (optimal or self._has_integers):
             raise _NoDuals("the solution is not proven optimal")
         of_whole_lp = outcome.column_duals is not None and not (self._has_integers or plan.staged.balls)
-        if of_whole_lp and outcome.row_duals is not None:
+        closed = relative_gap(outcome.objective, outcome.bound) <= _EXACT
+        if of_whole_lp and closed and outcome.row_duals is not None:
             return outcome.row_duals, True
         staged = self._loose.staged
         master = replace(staged.master, program=_fixed(staged.master.program, self._values))
@@ -138,8 +138,7 @@ class DualRecovery:
 
     def _agreeing(self, outcome: Outcome) -> Floats:
         if outcome.row_duals is None or outcome.status != "optimal":
-            late = self._timed.clock.expired
-            raise _NoDuals("their LP reached the time limit" if late else "the solver failed on their LP")
+            raise OutOfTime if self._timed.clock.expired else _NoDuals("the solver failed on their LP")
         low, high = sorted([outcome.objective, self._outcome.objective])
         if relative_gap(high, low) > 2 * self._settings.gap + 1e-6:
             raise _NoDuals("the solution is not optimal for its own integer decisions")
@@ -178,7 +177,7 @@ class DualRecovery:
             for each in last[number].restates:
                 if each.constraint in own:
                     shares = np.nan_to_num(own[number][:, each.rows]) * each.factors(points)
-                    np.add.at(own[each.constraint], (slice(None), each.elements), shares)
+                    np.add.at(own[each.constraint].T, each.elements, shares.T)
         keys = [_key(each) if number in own else None for number, each in enumerate(last)]
         for number, later in _matches(problem.constraints, level, keys):
             yield Prices(number, samples, problem.levels[level].sign * own[later] + 0.0)
@@ -202,6 +201,20 @@ def _matches(
 
 def _programs(staged: Staged) -> list[Program]:
     return [staged.master.program, *(each.template.program for each in staged.recourses)]
+
+
+def _widths(staged: Staged) -> list[int]:
+    return [each.width for each in _programs(staged)]
+
+
+def _reason(failure: Exception) -> str:
+    if isinstance(failure, _NoDuals):
+        return str(failure)
+    return (
+        "their LP reached the time limit"
+        if isinstance(failure, OutOfTime)
+        else "the solver failed on their LP"
+    )
 
 
 def _chooses_integers(program: Program) -> bool:

@@ -1,6 +1,7 @@
 """Duals through the passes and methods, against hand values and finite differences."""
 
 import pickle
+import time
 from pathlib import Path
 
 import numpy as np
@@ -195,3 +196,16 @@ def test_no_row_of_a_pass_keeps_a_constraints_dual(rows, expected):
         f"upper {{ {head}\n {rows}\n maximize 3 * x + 4 * y * {'y' in rows:d} - u - 0.1 * s }}"
     )
     assert duals(model, model.solve(), "cap") == pytest.approx(expected)
+
+
+def test_duals_can_be_read_long_after_the_time_limit(monkeypatch):
+    model = hesc.parse(
+        HEAD
+        + "upper { minimize value(run) }\nlower run {"
+        + PLANT.format(**PLAIN | VARIANTS[1] | SENSES[0])
+        + "}"
+    )
+    result, now = model.solve(time_limit=60), time.monotonic
+    monkeypatch.setattr(time, "monotonic", lambda: now() + 1e4)
+    monkeypatch.setattr(prices, "Clock", lambda limit: Clock(limit, started=time.monotonic()))
+    assert np.isfinite(duals(model, result, "run.b")).all()

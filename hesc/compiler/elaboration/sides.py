@@ -65,4 +65,4 @@ def _with_copy(definition: Definition, copies: Ints) -> tuple[Definition, ...]:
     target = copies[definition.target]
     if np.array_equal(target, definition.target):
         return (definition,)
-    return definition, replace(definition, target=target)
+    return definition, definition.with_target(target)
