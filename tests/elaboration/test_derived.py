@@ -218,3 +218,18 @@ def test_check_prints_warnings(tmp_path, monkeypatch, capsys):
     with pytest.raises(SystemExit):
         main()
     assert "m.hes:2:14: warning: `total(3)` has no time axis" in capsys.readouterr().err
+
+
+def test_latex_of_a_device_whose_name_a_set_shares(tmp_path, monkeypatch, capsys):
+    (tmp_path / "m.hes").write_text("""
+        use std.power
+        time T = 1..2
+        set Bus = 1..2
+        set Line = {"a"}
+        node[b in Bus] = Bus(networked = true)
+        line[l in Line] = Line(node[1], node[2], 0.1)
+    """)
+    monkeypatch.setattr("sys.argv", ["hesc", "compile", str(tmp_path / "m.hes"), "--target", "latex"])
+    with pytest.raises(SystemExit):
+        main()
+    assert "kirchhoff" in capsys.readouterr().out

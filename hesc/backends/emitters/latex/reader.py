@@ -156,7 +156,9 @@ class Reader(Expressions):
         return Owner(scope, tuple(zip(own.dummies, axes, strict=True)))
 
     def _instance(self, outer: Scope, node: syntax.Instance) -> Value:
-        template = self.lookup(outer, node.call.function.name)
+        template = self.lookup(outer, name := node.call.function.name)
+        if not isinstance(template, Template):  # A set may share its name with a standard device.
+            template = self._own(self._standard, name) or template
         if not (isinstance(template, Template) and isinstance(template.declaration, syntax.Device)):
             return self.call(outer, node.call)
         if len(outer.owners) > RECURSION.value:
