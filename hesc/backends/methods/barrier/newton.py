@@ -41,7 +41,10 @@ class Newton:
         )
         keys, slots = np.unique(places, return_inverse=True)
         self._assembly = sparse.csc_array((products, (slots[: len(rows)], sources)), shape=(len(keys), width))
-        self._border, self._diagonal = (slots[len(rows) :][: border.nnz].copy(), border.data), slots[-size:].copy()
+        self._border, self._diagonal = (
+            (slots[len(rows) :][: border.nnz].copy(), border.data),
+            slots[-size:].copy(),
+        )
         starts = np.searchsorted(keys // size, np.arange(size + 1))
         self._upper = sparse.csc_matrix((np.ones(len(keys)), keys % size, starts), shape=(size, size))
         self._factors: Any = None
@@ -98,5 +101,7 @@ def _padding(rows: Ints, columns: Ints, entries: Ints, height: int) -> tuple[Int
     if not len(short) or enough > height:
         return np.zeros(0, np.int64), np.zeros(0, np.int64)
     pattern = sparse.csc_matrix((np.ones(len(rows)), (rows, columns)), shape=(height, height))
-    last = qdldl.Solver(pattern + len(rows) * sparse.eye(height, format="csc"), upper=True).factors()[2][-enough:]
+    last = qdldl.Solver(pattern + len(rows) * sparse.eye(height, format="csc"), upper=True).factors()[2][
+        -enough:
+    ]
     return np.repeat(short, enough), np.tile(last, len(short)).astype(np.int64)

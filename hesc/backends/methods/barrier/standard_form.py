@@ -81,7 +81,9 @@ def _equilibration(matrix: Matrix) -> tuple[Floats, Floats]:
     """Powers of two that bring the geometric mean of each row and each column near 1."""
     entries, (height, width) = matrix.tocoo(), matrix.shape
     rows, columns, logs = entries.row.astype(np.intp), entries.col.astype(np.intp), np.log2(abs(entries.data))
-    in_row, in_column = (np.maximum(np.bincount(at, minlength=n), 1) for at, n in ((rows, height), (columns, width)))
+    in_row, in_column = (
+        np.maximum(np.bincount(at, minlength=n), 1) for at, n in ((rows, height), (columns, width))
+    )
     by_row, by_column = np.zeros(height), np.zeros(width)
     for _ in range(_SCALING_PASSES):
         by_row = -np.bincount(rows, logs + by_column[columns], height) / in_row

@@ -1,10 +1,13 @@
-"""From the middle of the optimal face towards a vertex, by the simplex method on short windows of time.
+"""From the middle of the optimal face to its edge, where the simplex method's answers lie.
 
-The sizes, the storage levels at a window's ends and its share of each yearly limit stay as they are. So the
-windows are independent, and their work grows in proportion to the horizon, where a crossover's is quadratic.
+Time is split into windows. The sizes, the storage levels at a window's ends and its share of each yearly
+limit stay as they are, so the windows are independent, and their work grows in proportion to the horizon.
+That of a crossover on the whole LP grows with its square.
 """
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -14,27 +17,50 @@ from hesc.backends.parallel.choice import workers_for
 from hesc.backends.parallel.workers import gather
 from hesc.backends.settings import Clock, Settings
 from hesc.backends.solvers.session import Session
-from hesc.compiler.arrays import Floats, Ints
+from hesc.compiler.arrays import Bools, Floats, Ints
 from hesc.compiler.program import Program
 
-_ROWS_A_WINDOW, _WIDTHS_A_WINDOW, _WIDTHS_A_SEAM = 2000, 16, 3
+_ROWS_A_WINDOW, _WIDTHS_A_WINDOW, _WIDTHS_A_SEAM = 3000, 16, 3
+_ACTIVE = 1e-11
 
 
-def purified(program: Program, structure: Structure, values: Floats, settings: Settings) -> Floats:
-    """A point that is as good. A second pass, over the seams, frees what the first held at its ends."""
+def face_of(program: Program, values: Floats) -> Program:
+    """The LP in which each bound and each row that the point meets is an equation."""
+
+    def held(levels: Floats, terms: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        low = levels - lower <= _ACTIVE * (1 + terms)
+        high = ~low & (upper - levels <= _ACTIVE * (1 + terms))
+        return np.where(high, upper, lower), np.where(low, lower, upper)
+
+    levels, terms = program.matrix @ values, abs(program.matrix) @ np.abs(values)
+    lower, upper = held(values, np.abs(values), program.lower, program.upper)
+    row_lower, row_upper = held(levels, terms, program.row_lower, program.row_upper)
+    return replace(program, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
+
+
+def vertex(face: Program, values: Floats, held: Bools, clock: Clock) -> Floats:
+    """A vertex of the face, with the `held` columns at their values. Failing that, the point as it was."""
+    session = Session(face.fixing(np.flatnonzero(held), values[held]), pricing="devex")
+    found = session.backend.values() if session.run(clock) == "optimal" else None
+    return values if found is None else found
+
+
+def by_windows(program: Program, structure: Structure, values: Floats, settings: Settings) -> Floats:
+    """The best of each window. A second pass, over the seams, frees what the first held at its ends."""
     length = max(_ROWS_A_WINDOW, _WIDTHS_A_WINDOW * structure.width)
     places, reach = np.arange(len(structure.order)), _WIDTHS_A_SEAM * structure.width
     seams = np.where((places + reach) % length < 2 * reach, (places + reach) // length - 1, -1)
-    workers, values = workers_for(settings), values.copy()
+    pool, values = workers_for(settings), values.copy()
     for numbers in (places // length, seams):
         window_of = np.full(program.height, -1)
         window_of[structure.order] = numbers
         columns, windows = _windows(program, structure, values, window_of)
-        hosts = [workers.place(windows[n :: workers.size]) for n in range(min(workers.size, len(windows)))]
-        for n, solved in enumerate(gather([host.start(_vertices, settings.clock) for host in hosts])):
-            for own, vertex in zip(columns[n :: workers.size], solved, strict=True):
-                if vertex is not None:
-                    values[own] = vertex
+        count = min(pool.size, len(windows))
+        workers = [pool.place(windows[n::count]) for n in range(count)]
+        for n, solved in enumerate(gather([each.start(_vertices, settings.clock) for each in workers])):
+            for own, found in zip(columns[n::count], solved, strict=True):
+                if found is not None:
+                    values[own] = found
     return values
 
 
