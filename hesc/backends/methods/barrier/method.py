@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -15,7 +16,7 @@ from hesc.backends.methods.barrier.structure import Structure, dense_columns, st
 from hesc.backends.methods.registry import Method, register
 from hesc.backends.settings import Settings
 from hesc.backends.solvers.guarded import solve_program
-from hesc.compiler.arrays import Floats
+from hesc.compiler.arrays import Floats, Ints
 from hesc.compiler.passes.chain import Plan
 from hesc.compiler.passes.decompose.extensive import Extensive, extensive_form
 from hesc.compiler.passes.exclusive.select import exclusives
@@ -37,10 +38,20 @@ def solve_barrier(plan: Plan, settings: Settings) -> Answer:
     values, duals = outcome.values, outcome.row_duals
     oracles = [
         None if duals is None else known_operation(*each, values, duals)
-        for each in zip(plan.staged.recourses, extensive.copies, extensive.rows, strict=True)
+        for each in zip(plan.staged.recourses, extensive.copies, _copied_rows(plan), strict=True)
     ]
     starts = extensive.decisions(values)
     return Answer(outcome, "barrier", (extensive.step, *steps), starts=starts, oracles=oracles)
+
+
+def _copied_rows(plan: Plan) -> Iterator[Ints]:
+    """Each recourse's rows in the extensive form, a row for each sample, without that of its value."""
+    first = plan.staged.master.program.height
+    for each in plan.staged.recourses:
+        height, count = each.template.program.height, len(each.points)
+        stride = height + (each.values is not None)
+        yield first + stride * np.arange(count)[:, None] + np.arange(height)
+        first += stride * count
 
 
 def solve_by_barrier(program: Program, tie_break: Floats, settings: Settings) -> tuple[Outcome, list[Step]]:
