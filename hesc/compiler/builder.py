@@ -8,8 +8,22 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
-from hesc.compiler.arrays import Affine, Axes, Axis, Bools, Ints, selection, shape_of, size_of, stack, widen
+from hesc.compiler.arrays import (
+    Affine,
+    Axes,
+    Axis,
+    Bools,
+    Floats,
+    Ints,
+    Matrix,
+    selection,
+    shape_of,
+    size_of,
+    stack,
+    widen,
+)
 from hesc.compiler.ir import UPPER, Constraint, Problem, Restatement, Variable
 from hesc.dsl.diagnostics import Origin
 
@@ -48,6 +62,16 @@ def counting(name: str, count: int, start: int = 1) -> Axis:
 def repeated(expression: Affine, axis: Axis) -> Affine:
     """An array with a new last axis, along which it is constant."""
     return expression.take(np.repeat(np.arange(expression.size), len(axis)), (*expression.axes, axis))
+
+
+def spread(scalar: Affine, count: int) -> Affine:
+    return scalar.take(np.zeros(count, np.int64), ())
+
+
+def times(matrix: Matrix | Floats, expression: Affine) -> Affine:
+    """A matrix, or one row of weights, times an array."""
+    matrix = sparse.csr_array(np.atleast_2d(matrix) if isinstance(matrix, np.ndarray) else matrix)
+    return Affine((), matrix @ expression.matrix, matrix @ expression.constant)
 
 
 def summed(expression: Affine, groups: Ints, axes: Axes) -> Affine:

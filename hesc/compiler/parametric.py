@@ -64,13 +64,22 @@ class Parametric:
         kept = self.entries(renumbered[self.rows] >= 0)
         return replace(kept, rows=renumbered[kept.rows], constants=self.constants[rows])
 
-    def after(self, matrix: Matrix) -> Parametric:
-        """`matrix`, which no sample changes, with these columns to its right."""
-        fixed, last = matrix.tocoo(), self.constants.shape[1] - 1
-        coefficients = selection(np.full(fixed.nnz, last), last + 1, fixed.data)
+    def after(self, matrix: Matrix, terms: Parametric | None = None) -> Parametric:
+        """`matrix` plus the random `terms`, with these columns to its right."""
+        fixed, last, width = matrix.tocoo(), self.constants.shape[1] - 1, matrix.shape[1]
+        rows, columns, coefficients = (
+            fixed.row,
+            fixed.col,
+            selection(np.full(fixed.nnz, last), last + 1, fixed.data),
+        )
+        if terms is not None:
+            keys = np.append(rows.astype(np.int64) * width + columns, terms.rows * width + terms.columns)
+            keys, entry = np.unique(keys, return_inverse=True)
+            coefficients = selection(entry, len(keys)).T @ stack([coefficients, terms.coefficients], last + 1)
+            rows, columns = np.divmod(keys, width)
         both = Parametric(
-            np.concatenate([fixed.row, self.rows]),
-            np.concatenate([fixed.col, self.columns + matrix.shape[1]]),
+            np.concatenate([rows, self.rows]),
+            np.concatenate([columns, self.columns + width]),
             stack([coefficients, self.coefficients], last + 1),
             self.constants,
             matrix.shape[1],
@@ -111,7 +120,7 @@ class Parametric:
 
 
 class Expansion:
-    """Writes out a problem's random columns, and their products with the design, as coefficients."""
+    """Writes out a problem's random columns, and their products with decisions, as coefficients."""
 
     def __init__(self, problem: Problem) -> None:
         self.nature = np.flatnonzero(problem.owner == NATURE)
@@ -132,6 +141,13 @@ class Expansion:
         terms.append((plain, column[plain], self._coordinate[plain], np.ones(len(plain))))
         source, self._columns, self._coordinates, weights = map(np.concatenate, zip(*terms, strict=True))
         self._terms = sparse.csr_array(selection(source, width + 1, weights).T)
+
+    def with_factors(self, columns: Bools) -> Bools:
+        """These columns, and the decisions in those that are products."""
+        factors = self._columns[self._terms[np.flatnonzero(columns & self.products)].indices]
+        columns = columns.copy()
+        columns[factors[factors != _NO_COLUMN]] = True
+        return columns
 
     def points(self, samples: Samples | None) -> Floats:
         """The samples as points. With none, the one point at which everything that is not random is read."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from hesc.compiler.arrays import Affine, Axes, Floats, Ints, distances_between
 from hesc.compiler.ir import Risk, Samples
+from hesc.compiler.polytope import Polytope
 from hesc.compiler.program import NamedProgram
 from hesc.compiler.templates import Template
 
@@ -65,6 +66,7 @@ class Ball:
     `peaks[i, n] >= slopes[i] * loss(z) - price * |z - centres[n]|`. The master has this for z at the centre,
     and for directions in which the support has no end. `loss` is the risk's loss, times `side`. The support
     is the box from `lower` to `upper`, or the hull of the centres. `declared` is the modeller's constant.
+    With a `polytope`, that is the support, and mass moves from one point of it at no price.
     """
 
     risk: Risk
@@ -81,6 +83,21 @@ class Ball:
     peaks: Ints
     price: int
     declared: Affine | None
+    polytope: Polytope | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Saddle:
+    """A ball with random costs, whose rows the master has in full.
+
+    For each slope and centre, the dual of `peak_rows` is a mass, and that of `slope_rows` is its move in
+    the random columns `felt`, times that mass and the slope.
+    """
+
+    ball: Ball
+    felt: Ints
+    slope_rows: Ints
+    peak_rows: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +109,12 @@ class Staged:
     recourses: tuple[Recourse, ...]
     transports: tuple[Transport, ...] = ()
     balls: tuple[Ball, ...] = ()
+    saddles: tuple[Saddle, ...] = ()
+
+    @property
+    def generates(self) -> bool:
+        """Whether a worst case takes column-and-constraint generation."""
+        return any(ball.polytope is not None for ball in self.balls)
 
     @property
     def has_followers(self) -> bool:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from hesc.compiler.arrays import Affine, Axis, Bools, Floats, Ints, selection
+from hesc.compiler.arrays import Affine, Axis, Bools, Floats, Ints, Matrix, selection
 from hesc.compiler.builder import joined
 from hesc.compiler.ir import Constraint, Problem
 from hesc.compiler.parametric import Expansion, Parametric
@@ -21,7 +21,8 @@ class Template:
     """Minimise `program`, with `links` added to its rows and, by the last link, to its objective.
 
     The limits of the program's rows are zero or infinite. `own` and `design` are the problem's columns
-    behind the program's first columns and behind the links' columns.
+    behind the program's first columns and behind the links' columns. `terms` are the random parts of the
+    program's own coefficients, with the cost as their last row.
     """
 
     name: str
@@ -31,6 +32,44 @@ class Template:
     design: Ints
     columns: tuple[Block, ...]
     rows: tuple[Block, ...]
+    terms: Parametric | None = None
+
+    @property
+    def felt(self) -> Bools:
+        """The coordinates of a point that it depends on."""
+        felt = np.zeros(self.links.constants.shape[1], bool)
+        for part in (self.links,) if self.terms is None else (self.links, self.terms):
+            felt[part.coefficients.indices] = felt[part.constants.indices] = True
+        return felt
+
+    @property
+    def has_random_cost_alone(self) -> bool:
+        rows = self.body(sparse.csr_array((self.links.height, self.program.width))).take(
+            np.arange(self.program.height)
+        )
+        return not (rows.coefficients[:, :-1].nnz or rows.constants[:, :-1].nnz)
+
+    def body(self, matrix: Matrix) -> Parametric:
+        """All rows and the cost. `matrix` has the certain coefficients of the columns before the design's."""
+        return self.links.after(matrix, self.terms)
+
+    def at(self, point: Floats) -> Template:
+        """With one sample's coefficients."""
+        if (terms := self.terms) is None:
+            return self
+        program, places = self.program, (terms.rows, terms.columns)
+        drawn = sparse.csr_array((terms.coefficients @ point, places), (terms.height, program.width))
+        matrix = sparse.csr_array(program.matrix + drawn[:-1])
+        matrix.eliminate_zeros()
+        return replace(
+            self,
+            program=replace(program, cost=program.cost + drawn[[-1]].toarray()[0], matrix=matrix),
+            terms=None,
+        )
+
+    def programs(self, design: Floats, points: Floats) -> Iterator[Program]:
+        for point, shift in zip(points, self.shifts(design, points), strict=True):
+            yield self.at(point).shifted(shift)
 
     def shifts(self, design: Floats, points: Floats) -> Floats:
         """The links' values, a row of them for each point."""
@@ -38,6 +77,7 @@ class Template:
         return shifts
 
     def shifted(self, shift: Floats) -> Program:
+        assert self.terms is None, "random coefficients need `at` or `programs`"
         program = self.program
         lower, upper = program.row_lower - shift[:-1], program.row_upper - shift[:-1]
         return replace(program, row_lower=lower, row_upper=upper, offset=float(shift[-1]))
@@ -66,6 +106,7 @@ def template_of(
         (inner.coefficients[:, [-1]].toarray()[:, 0], (inner.rows, np.searchsorted(columns, inner.columns))),
         shape=(whole.height, len(columns)),
     )
+    matrix.eliminate_zeros()
     program = Program(
         matrix[[-1]].toarray()[0],
         matrix[:-1],
@@ -77,7 +118,22 @@ def template_of(
     )
     design, local = np.unique(links.columns, return_inverse=True)
     names = column_blocks(problem, columns), row_blocks(rows.constraints, kept)
-    return Template(name, program, replace(links, columns=local), columns, design, *names)
+    varying = sparse.hstack(
+        [inner.coefficients[:, :-1], sparse.csr_array((len(inner.rows), 1))], format="csr"
+    )
+    terms = Parametric(
+        inner.rows, np.searchsorted(columns, inner.columns), varying, sparse.csr_array(inner.constants.shape)
+    )
+    terms = terms.entries(np.diff(varying.indptr) > 0)
+    return Template(
+        name,
+        program,
+        replace(links, columns=local),
+        columns,
+        design,
+        *names,
+        terms if len(terms.rows) else None,
+    )
 
 
 def level_template(problem: Problem, level: int, expand: Expansion) -> Template:
@@ -92,7 +148,9 @@ def level_template(problem: Problem, level: int, expand: Expansion) -> Template:
 def elastic(template: Template, soft: Bools | None = None) -> Template:
     """The least total violation of the `soft` rows, by default those that a design or a sample changes."""
     program, links = template.program, template.links
-    soft = links.varying[:-1] if soft is None else soft
+    terms = template.terms and template.terms.entries(template.terms.rows < program.height)
+    if soft is None:
+        soft = (links.varying if terms is None else links.varying | terms.varying)[:-1]
     raised, lowered = (
         np.flatnonzero(soft & np.isfinite(side)) for side in (program.row_lower, program.row_upper)
     )
@@ -113,7 +171,13 @@ def elastic(template: Template, soft: Bools | None = None) -> Template:
     axis = Axis("violation", tuple(range(1, count + 1)))
     names = (Block(f"{template.name}.violation", (axis,), program.width + np.arange(count)),) if count else ()
     links = replace(rows, constants=no_cost)
-    return replace(template, program=widened, links=links, columns=template.columns + names)
+    return replace(
+        template,
+        program=widened,
+        links=links,
+        columns=template.columns + names,
+        terms=terms if terms and len(terms.rows) else None,
+    )
 
 
 def recession(template: Template) -> Template:

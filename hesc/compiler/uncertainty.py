@@ -57,6 +57,12 @@ class Call(Protocol):
 
     def choice(self, name: str, allowed: Sequence[str]) -> str: ...
 
+    def absolute(self, name: str) -> Affine:
+        """`abs` of an array that is affine in the random variables."""
+
+    def comparisons(self) -> Affine:
+        """All the arguments, as what must be at most zero. That is convex in the random variables."""
+
     def samples(self) -> Samples:
         """The values that the call gives to random variables, by their names."""
 
@@ -71,6 +77,9 @@ class Notation(Protocol):
     def fill(self, template: str, *formulas: Any) -> Any: ...
 
     def sum(self, formula: Any) -> Any: ...
+
+    def conjunction(self) -> Any:
+        """All the arguments, each for all its indices."""
 
 
 class Master(Protocol):
@@ -131,6 +140,11 @@ class Uncertainty:
     @property
     def moves_to(self) -> Support | None:
         """Where mass is transported to, by a mean distance of `radius` from any samples."""
+        return None
+
+    @property
+    def region(self) -> Affine | None:
+        """For a set of all distributions on some points: what is at most zero there, within the bounds."""
         return None
 
     @property

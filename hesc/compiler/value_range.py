@@ -11,6 +11,8 @@ from hesc.compiler.templates import Template, recession
 
 def value_floor(template: Template, points: Floats, lower: Floats, upper: Floats, solve: Solve) -> float:
     """A lower bound for all the points: the optimum with each row as loose as it can be."""
+    if template.terms is not None:
+        return min(value_floor(template.at(point), point[None], lower, upper, solve) for point in points)
     least, most = _link_ranges(template, points, lower, upper)
     program = template.program
     floor = least[-1]
@@ -22,6 +24,10 @@ def value_floor(template: Template, points: Floats, lower: Floats, upper: Floats
 
 def value_ceilings(template: Template, points: Floats, lower: Floats, upper: Floats, solve: Solve) -> Floats:
     """An upper bound for each point, or infinity."""
+    if template.terms is not None:
+        return np.ravel(
+            [value_ceilings(template.at(point), point[None], lower, upper, solve) for point in points]
+        )
     least, most = _link_ranges(template, points, lower, upper)
     loosened = _loosened(template, least, most)
     dearest = solve(replace(loosened, cost=-loosened.cost))

@@ -20,6 +20,7 @@ from hesc.compiler.program import Outcome, relative_gap
 from hesc.postsolve.moves_between_samples import with_moves_between_samples
 from hesc.postsolve.operation import Operation
 from hesc.postsolve.prices import DualRecovery
+from hesc.postsolve.saddle_points import with_saddle_points
 from hesc.postsolve.unscaling import Unscaling
 from hesc.verify.check import Claims, Verdict, check
 
@@ -47,6 +48,7 @@ def conclude(
     asked = replace(settings, progress=silent)
     # A design found just before the time limit is worth the moments that its check takes.
     settings = replace(settings, clock=settings.clock.overtime())
+    found = with_saddle_points(plan, found)
     operation = Operation(plan, found, settings)
     solution = operation.solution().without_noise()
     targets, used = [int(risk.target[0]) for risk in problem.risks], bearing(problem)

@@ -56,17 +56,15 @@ class _Run:
 
     def _whole_optima(self) -> _Optima:
         template, settings = self.recourse.template, replace(self.settings, gap=self.settings.gap / 2)
-        shifts = template.shifts(self.design, self.recourse.points)
+        points = self.recourse.points
         decisions = (
-            np.full((len(shifts), template.program.width), np.nan)
+            np.full((len(points), template.program.width), np.nan)
             if self.start is None
             else self.start.copy()
         )
-        bounds, values = np.zeros((2, len(shifts)))
-        for n, shift in enumerate(shifts):
-            outcome = solve_program(
-                template.shifted(shift), settings, None if self.start is None else self.start[n]
-            )
+        bounds, values = np.zeros((2, len(points)))
+        for n, program in enumerate(template.programs(self.design, points)):
+            outcome = solve_program(program, settings, None if self.start is None else self.start[n])
             bounds[n], values[n] = outcome.bound, outcome.objective
             if outcome.values is not None:
                 decisions[n] = outcome.values

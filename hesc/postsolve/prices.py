@@ -154,8 +154,9 @@ class DualRecovery:
         assert decisions is not None
         session, rows = Session(program.relaxed()), np.arange(program.height)
         integers, duals = np.flatnonzero(program.integer), np.full((len(decisions), program.height), np.nan)
-        for n, shift in enumerate(template.shifts(self._values[recourse.design], recourse.points)):
-            whole, shifted = np.round(decisions[n, integers]), template.shifted(shift)
+        for n, shifted in enumerate(template.programs(self._values[recourse.design], recourse.points)):
+            whole = np.round(decisions[n, integers])
+            session = session if template.terms is None else Session(shifted.relaxed())
             if not np.isnan(whole).any():
                 session.set_bounds(integers, whole, whole)
                 session.set_row_bounds(rows, shifted.row_lower, shifted.row_upper)

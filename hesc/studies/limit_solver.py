@@ -54,7 +54,8 @@ class LimitSolver:
             # The points take a small part of the gap, and leave the rest to the lines between them.
             self.settings = replace(self.settings, gap=options.gap / 100)
         decomposed = method == "benders" and plan.staged.separable and not whole_operation
-        if is_native(self.settings.solver) and (decomposed or (method == "extensive" and linear)):
+        resumes = is_native(self.settings.solver) and not plan.staged.generates
+        if resumes and (decomposed or (method == "extensive" and linear)):
             with suppress(OutOfTime), using(self.settings):
                 self._warm = _Warm(pipeline, method, self.settings)
 

@@ -43,7 +43,7 @@ device D(a, b = 1) { size s }
             "2 * x * (y + u)",
             "`2 * x` and `(y + u)` is not linear: it multiplies `x` by `y[wind]`",
         ),
-        ("lower op { var z\nr * z <= 1 }", "r * z", "multiplies `r` by `op.z`"),
+        ("lower op { var z\nr * (r * z) <= 1 }", "r * (r * z)", "multiplies `r` by `r * z`"),
         ("1 / x <= 1", "1 / x", "not linear"),
         ("x^2 <= 1", "x^2", "not linear"),
         ("exp(x) <= 1", "x", "depends on `x`"),

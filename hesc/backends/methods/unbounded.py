@@ -16,11 +16,23 @@ from hesc.dsl.diagnostics import ModelError, error
 def unbounded_level(plan: Plan) -> int | None:
     """Such a level: one that must have an optimum, or else one that is run wherever it is `feasible`."""
     problem = plan.problem
-    templates = {each.level: each.template for each in plan.staged.recourses if each.level is not None}
+    runs = [
+        (each.level, each.template, each.points) for each in plan.staged.recourses if each.level is not None
+    ]
     for risk in problem.risks:
-        if risk.feasible is not None and risk.feasible not in templates:
-            templates[risk.feasible] = level_template(problem, risk.feasible, Expansion(problem))
-    return next((level for level, each in templates.items() if _is_unbounded(each.program)), None)
+        if risk.feasible is not None and risk.feasible not in [level for level, _, _ in runs]:
+            expand = Expansion(problem)
+            runs.append(
+                (
+                    risk.feasible,
+                    level_template(problem, risk.feasible, expand),
+                    expand.points(risk.over.samples),
+                )
+            )
+    for level, template, points in runs:
+        if any(_is_unbounded(template.at(p).program) for p in (points if template.terms else points[:1])):
+            return level
+    return None
 
 
 def unbounded_error(level: Level) -> ModelError:

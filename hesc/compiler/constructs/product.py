@@ -23,8 +23,8 @@ from hesc.dsl.diagnostics import Origin
 class Product(Function, LinearForm):
     """`target = left * right`.
 
-    Where `scales_design` holds, `left` has only random columns and `right` only upper-level columns that
-    are not random: the product is linear once a sample is known, and is never linearised. Otherwise `left`
+    Where `scales_design` holds, `left` has only random columns and `right` none, nor any defined from
+    them: the product is linear once a sample is known, and is never linearised. Otherwise `left`
     takes whole values only (integer columns, whole coefficients and constant).
     """
 

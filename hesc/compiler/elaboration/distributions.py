@@ -8,9 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from hesc.compiler import ir
-from hesc.compiler.arrays import Floats, Ints
+from hesc.compiler.arrays import Affine, Floats, Ints
+from hesc.compiler.builder import joined
+from hesc.compiler.constructs.maximum import Maximum
 from hesc.compiler.elaboration import algebra, names, operands
+from hesc.compiler.elaboration.definitions import maximum
 from hesc.compiler.elaboration.mistakes import Mistake, quoted, text_of
+from hesc.compiler.elaboration.relations import inequalities
 from hesc.compiler.elaboration.scopes import Scope, Wanted, kind_of
 from hesc.compiler.elaboration.values import Array, names_of
 from hesc.compiler.sets import sets
@@ -65,6 +69,58 @@ class _Call:
             options = _either([f'"{each}"' for each in allowed])
             raise self.error(f"the {name} is {options}", name, did_you_mean(str(given), allowed))
         return str(given)
+
+    def absolute(self, name: str) -> Affine:
+        node, scope = self._bound[name], self._scope
+        with scope.blaming(node):
+            given = operands.finite(operands.numbers(node, scope), scope)
+        self._require_convex(given.affine(), node, kinks=False)
+        return maximum([given, algebra.negate(given)], node, scope).affine()
+
+    def comparisons(self) -> Affine:
+        if not self._call.arguments or any(each.name for each in self._call.arguments):
+            raise self.error(
+                f"`{self._call.function.name}` takes comparisons", hint="write `sum(z) <= 2, z[1] <= z[2]`"
+            )
+        rows = []
+        for node in (each.value for each in self._call.arguments):
+            for body in inequalities(node, self._scope):
+                rows.append(body.affine())
+                self._require_convex(rows[-1], node, kinks=True)
+        return joined(rows, ())
+
+    def _require_convex(self, body: Affine, node: syntax.Expression, kinks: bool) -> None:
+        """Random variables alone may make it up, and with `kinks` the maxima of such, added."""
+        draft, matrices = self._scope.draft, [body.matrix]
+        if len(self._scope.frame) > 1:
+            raise self.error(
+                "a set of distributions cannot be made in a loop", hint="declare it with `uncertainty`"
+            )
+        added = np.zeros(draft.width, bool)
+        for each in reversed(draft.definitions) if kinks else ():
+            if isinstance(each, Maximum):
+                added[each.target] = True
+                used = np.flatnonzero(np.isin(each.target, np.concatenate([m.indices for m in matrices])))
+                matrices += [case.matrix[used] for case in each.cases if len(used)]
+        columns, factors = (
+            np.concatenate([getattr(m, part) for m in matrices]) for part in ("indices", "data")
+        )
+        strays = columns[(draft.columns["owner"][columns] != ir.NATURE) & ~(added[columns] & (factors > 0))]
+        if len(strays):
+            name = draft.name_of(int(strays[0]))
+            if added[strays[0]]:
+                message, hint = (
+                    f"this is not convex in `{name}`",
+                    "limit `abs` and `max` from above, and `min` from below",
+                )
+            else:
+                message = f"a set of distributions cannot depend on `{name}`"
+                hint = (
+                    "use sums of random variables"
+                    + ", with `abs`, `max` and `min`" * kinks
+                    + "; let a decision scale them in the loss"
+                )
+            raise self._scope.error(message, node, hint)
 
     def samples(self) -> ir.Samples:
         return _samples(self._call, self._scope)
@@ -129,6 +185,11 @@ def _draws(name: syntax.Name, node: syntax.Expression, scope: Scope) -> tuple[In
             f"outside its support {lower[k]:.12g}..{upper[k]:.12g}"
         )
         raise scope.error(message, node, "check the data's units, or widen the bounds of the variable")
+    if (fractional := scope.draft.columns["whole"][columns] & (values % 1 != 0)).any():
+        sample, k = np.argwhere(fractional)[0]
+        element = scope.draft.name_of(columns[k])
+        message = f"sample {sample + 1} of `{element}` is {values[sample, k]:.12g}, not 0 or 1"
+        raise scope.error(message, node, "declare it with `in 0..1` in place of `binary`")
     return columns, values
 
 

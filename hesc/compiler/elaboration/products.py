@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from hesc.compiler import ir
+from hesc.compiler.analysis import mentions
 from hesc.compiler.arrays import Bools, Floats
 from hesc.compiler.constructs.product import Product
 from hesc.compiler.elaboration import algebra
@@ -58,12 +59,24 @@ class _Expansion:
         parts = []
         left_random, left = self._split(left, "random")
         right_random, right = self._split(right, "random")
+        (left_binary, left_random), (right_binary, right_random) = (
+            self._split(each, "whole") for each in (left_random, right_random)
+        )
         self._refuse(left_random, right_random, names)
-        for random, other in ((left_random, right), (right_random, left)):
+        for random, binary, other in ((left_random, right_binary, right), (right_random, left_binary, left)):
             design, rest = self._split(other, "design")
             whole, rest = self._split(rest, "whole")
-            self._refuse(random, rest, names)
-            parts += self._product(random, design, scales_design=True) + self._whole_times(whole, random)
+            if random and rest:
+                self._refuse(random, rest.only(self._follows_chance()[rest.columns]), names)
+            for decisions in (design, rest):
+                parts += self._product(random, decisions, scales_design=True)
+            parts += self._whole_times(whole, random) + self._whole_times(binary, random)
+        parts += self._whole_times(left_binary, right_binary)
+        for binary, other in ((left_binary, right), (right_binary, left)):
+            whole, real = self._split(other, "whole")
+            design, rest = self._split(real, "design")
+            parts += self._product(binary, design, scales_design=True)
+            parts += self._whole_times(binary, whole) + self._whole_times(binary, rest)
         left_whole, left_real = self._split(left, "whole")
         right_whole, right_real = self._split(right, "whole")
         self._refuse(left_real, right_real, names)
@@ -73,6 +86,15 @@ class _Expansion:
         columns = self.scope.draft.columns[terms.columns]
         has = columns["owner"] == ir.NATURE if quality == "random" else columns[quality]
         return terms.only(has), terms.only(~has)
+
+    def _follows_chance(self) -> Bools:
+        """The random variables, and what is defined from them."""
+        draft = self.scope.draft
+        follows: Bools = draft.columns["owner"][: draft.width] == ir.NATURE
+        for each in draft.definitions:
+            for argument in () if isinstance(each, ir.Risk) else each.arguments:
+                follows[each.target] |= mentions(argument, follows)
+        return follows
 
     def _widest_whole_range(self, terms: Terms) -> float:
         columns = self.scope.draft.columns[terms.columns]
@@ -90,7 +112,7 @@ class _Expansion:
             raise Mistake(
                 f"the product of {' and '.join(names)} is not linear: it multiplies `{first}` by `{second}`",
                 "one factor must be a number, a binary or a bounded integer; "
-                "a random variable may multiply the design, as in `sun * (built * capacity)`",
+                "a random variable may multiply decisions, as in `sun * (built * capacity)`",
             )
 
     def _whole_times(self, whole: Terms, other: Terms) -> list[Array]:
@@ -116,6 +138,8 @@ class _Expansion:
         return [terms.only(offsets == k) for k in range(counts.max())]
 
     def _product(self, left: Terms, right: Terms, scales_design: bool = False) -> list[Array]:
+        if not (left and right):
+            return []
         self.scope.run.spend(_STEPS_PER_PART, self.node)
         needed = self._meet(left, right)
         if not needed.any():

@@ -31,9 +31,10 @@ def declare_variable(node: syntax.Variable, symbol: Symbol) -> Value:
         raise WrongLevel(Diagnostic(f"each lower level has its own `{symbol.name}`", scope.origin(node)))
     if node.kind == "size" and scope.shared and not scope.world.is_upper:
         return _size_of_upper_level(symbol)
-    if node.kind == "random" and node.domain != "real":
+    if node.kind == "random" and node.domain == "integer":
         raise Mistake(
-            f"a random variable cannot be `{node.domain}`", "give it bounds; its samples may be whole"
+            "a random variable cannot be `integer`",
+            "give it bounds, as its samples may be whole; or make it `binary`",
         )
     axes, count = loops.axes_of(node.indices, scope), len(scope.frame)
     owner = {"random": ir.NATURE, "size": ir.UPPER}.get(node.kind, scope.levels.repeat(size_of(axes)))

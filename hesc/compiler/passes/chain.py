@@ -18,6 +18,7 @@ from hesc.compiler.passes.exclusive.select import exclusives, keep_exclusive
 from hesc.compiler.passes.linearise import linearise
 from hesc.compiler.passes.rewrite import Rewrite, Step
 from hesc.compiler.passes.risk.chance_by_cvar import chance_by_cvar
+from hesc.compiler.passes.risk.dualise import dualise
 from hesc.compiler.passes.risk.reported import require_solvable_risks, set_aside_reported_risks
 from hesc.compiler.program import Solve
 from hesc.compiler.staged import Staged
@@ -25,6 +26,7 @@ from hesc.compiler.staged import Staged
 _REWRITES: dict[str, Callable[[Problem, Solve], Rewrite]] = {
     "recognise-value": lambda problem, solve: recognise_value(problem),
     "chance-by-cvar": lambda problem, solve: chance_by_cvar(problem),
+    "dualise": dualise,
     "relax-exclusive": relax_exclusive,
     "linearise": linearise,
 }

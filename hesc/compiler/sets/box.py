@@ -5,11 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 from hesc.compiler.sets import register
-from hesc.compiler.uncertainty import Call, Notation, Support, Uncertainty
+from hesc.compiler.sets.polyhedron import Polyhedron
+from hesc.compiler.uncertainty import Call, Notation, Uncertainty
 
 
 @register
-class Box(Uncertainty):
+class Box(Polyhedron):
     kind = "box"
 
     @classmethod
@@ -22,5 +23,5 @@ class Box(Uncertainty):
         return call.fill(r"\mathbb{P} \text{ on the declared bounds}")
 
     @property
-    def moves_to(self) -> Support:
-        return "box"
+    def facts(self) -> tuple[str, ...]:
+        return ()

@@ -46,6 +46,12 @@ class Horizon:
         )
         expand = Expansion(linear)
         template = level_template(linear, layout.level, expand)
+        if template.terms is not None:
+            raise error(
+                f"a dispatch agent cannot operate `{template.name}`, which has a random price or coefficient",
+                linear.levels[layout.level].origin,
+                "make it a parameter, and vary it with the agent's `noise`",
+            )
         design = np.nan_to_num(start)[None]
         evaluate_definitions(layout.problem, design)
         own, links = template.program, template.links.given(design[0, template.design])

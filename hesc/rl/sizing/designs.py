@@ -49,17 +49,19 @@ class _Operator:
 
     def __init__(self, template: Template, relax: bool, gap: float) -> None:
         self._template, self._settings = template, Settings(gap=gap)
-        linear = relax or not template.program.integer.any()
-        self._session = Session(template.program.relaxed()) if linear else None
+        linear = self._linear = relax or not template.program.integer.any()
+        self._session = Session(template.program.relaxed()) if linear and template.terms is None else None
 
     def run(self, points: Floats, nature: Floats) -> Floats:
         """Write the optimum into each point, and return its cost, which is NaN where there is none."""
         template, costs = self._template, np.full(len(points), np.nan)
         draws = np.column_stack([np.nan_to_num(nature), np.ones(len(nature))])
-        for n, shift in enumerate(template.shifts(points[0, template.design], draws)):
-            program = template.shifted(shift)
+        for n, program in enumerate(template.programs(points[0, template.design], draws)):
             if self._session is None:
-                outcome, offset = solve_program(program, self._settings), 0.0
+                outcome, offset = (
+                    solve_program(program.relaxed() if self._linear else program, self._settings),
+                    0.0,
+                )
             else:
                 self._session.set_row_bounds(np.arange(program.height), program.row_lower, program.row_upper)
                 outcome, offset = self._session.solve(), program.offset

@@ -13,9 +13,11 @@ import numpy as np
 
 from hesc.backends.settings import Settings
 from hesc.backends.solution import Solution
+from hesc.compiler.affine_losses import affine_losses
 from hesc.compiler.analysis import dependencies, evaluate_definitions, monotonicity_of, random_columns
 from hesc.compiler.arrays import Bools, Floats
-from hesc.compiler.ir import UPPER, Problem, Samples
+from hesc.compiler.ir import UPPER, Problem, Risk, Samples
+from hesc.verify.check.affine_risks import with_worst_points, worst_points
 from hesc.verify.check.optimality import Evidence, Optimality, optimality, upper_optimality
 from hesc.verify.check.risks import RiskValues, leaves_samples
 from hesc.verify.check.rows import Points, Violation, clip_to_bounds, domain_violations, violations
@@ -56,7 +58,7 @@ def check(problem: Problem, solution: Solution, claims: Claims, settings: Settin
         solution, point=solution.point.copy(), runs={s: p.copy() for s, p in solution.runs.items()}
     )
     verdict = Verdict(solution)
-    _settle(problem, verdict, claims)
+    draws = _settle(problem, verdict, claims)
     top = Points(problem, solution.point[None], claims.units)
     verdict.faults += map(str, violations(problem, UPPER, top))
     for drawn, run in solution.runs.items():
@@ -87,11 +89,14 @@ def check(problem: Problem, solution: Solution, claims: Claims, settings: Settin
         verdict.upper = upper_optimality(problem, top, claims.multipliers, settings)
         if verdict.upper is not None and verdict.upper.gained:
             verdict.faults.append(f"the design has violations that are worth {verdict.upper.gained:.3g}")
+    verdict.solution = with_worst_points(problem, solution, draws)
+    if draws:
+        verdict.notes.append(f"affine losses: {len(draws):,} maximised anew over their sets as written")
     return verdict
 
 
-def _settle(problem: Problem, verdict: Verdict, claims: Claims) -> None:
-    """Set every column that is no decision to its true value."""
+def _settle(problem: Problem, verdict: Verdict, claims: Claims) -> dict[Risk, Floats]:
+    """Set every column that is no decision to its true value. Returns the worst points of affine losses."""
     solution, monotonicity = verdict.solution, monotonicity_of(problem)
     everywhere = [solution.point[None], *solution.runs.values()]
     for points in everywhere:
@@ -101,7 +106,19 @@ def _settle(problem: Problem, verdict: Verdict, claims: Claims) -> None:
             idle = np.isnan(points[:, level.value])
             points[:, level.value] = np.where(idle, np.nan, level.objective.at(points)[:, 0])
         evaluate_definitions(problem, points)
+    groups, draws = (
+        {each.risks[0]: each for each in affine_losses(problem, monotonicity)},
+        dict[Risk, Floats](),
+    )
     for risk in problem.risks:
+        if (group := groups.get(risk)) is not None:
+            worst, where = worst_points(problem, group, solution.point, claims.units)
+            draws.update(zip(group.risks, where, strict=True))
+            for points in everywhere:
+                points[:, [each.target[0] for each in group.risks]] = worst
+                evaluate_definitions(problem, points)
+        if risk in draws:
+            continue
         values = RiskValues(problem, solution, claims.units, risk, monotonicity.side(risk))
         value = claims.risks.get(int(risk.target[0]), np.nan) if leaves_samples(risk) else values.on_samples()
         if leaves_samples(risk) and not np.isnan(value) and (reason := values.refutes(value)):
@@ -109,6 +126,7 @@ def _settle(problem: Problem, verdict: Verdict, claims: Claims) -> None:
         for points in everywhere:
             points[:, risk.target] = value
             evaluate_definitions(problem, points)
+    return draws
 
 
 def _read_on(problem: Problem, solution: Solution, samples: Samples) -> Bools:

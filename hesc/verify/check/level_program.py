@@ -9,7 +9,7 @@ from scipy import sparse
 
 from hesc.backends.solvers.certificate import Certifier
 from hesc.compiler.arrays import Affine, Bools, Floats, stack, widen
-from hesc.compiler.ir import UPPER, Problem, Risk
+from hesc.compiler.ir import UPPER, Definition, Problem, Risk
 from hesc.compiler.program import Program
 from hesc.verify.check.rows import Points
 
@@ -28,8 +28,12 @@ class LevelProgram:
         cost = problem.levels[level].objective * problem.levels[level].sign
         matrix = stack([*(c.body.matrix for c in constraints), cost.matrix], problem.width)
         body = Affine((), matrix, np.zeros(matrix.shape[0]))
-        if not problem.integer[chosen].any():
-            body = _without_products(problem, body, depends, points.values)
+        products = [
+            d
+            for d in problem.definitions
+            if d.scales_design or (d.bilinear and not problem.integer[chosen].any())
+        ]
+        body = _without_products(problem, products, body, depends, points.values)
         matrix = widen(body.matrix, problem.width)
         self.has_definitions = bool((depends & ~chosen)[matrix.indices].any())
         self.has_conditions = any(condition.level == level for condition in problem.conditions)
@@ -90,6 +94,11 @@ class LevelProgram:
         ) * self.unit
 
 
+def has_random_coefficients(problem: Problem, level: int) -> bool:
+    own = problem.owner == level
+    return any(each.scales_design and _reads(each.arguments[1], own).any() for each in problem.definitions)
+
+
 def _dependent(problem: Problem, chosen: Bools) -> Bools:
     depends = chosen.copy()
     for definition in problem.definitions:
@@ -103,10 +112,12 @@ def _reads(expression: Affine, columns: Bools) -> Bools:
     return reads
 
 
-def _without_products(problem: Problem, body: Affine, depends: Bools, points: Floats) -> Affine:
+def _without_products(
+    problem: Problem, products: list[Definition], body: Affine, depends: Bools, points: Floats
+) -> Affine:
     """A product is linear in the level's decisions where one factor is given, and alike at all points."""
-    for product in reversed(problem.definitions):
-        if not product.bilinear or not depends[product.target].any():
+    for product in reversed(products):
+        if not depends[product.target].any():
             continue
         for factor, other in (product.arguments, product.arguments[::-1]):
             values = factor.at(points)

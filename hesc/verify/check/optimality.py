@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from hesc.backends.settings import Settings
 from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.arrays import Floats
 from hesc.compiler.ir import UPPER, Problem
-from hesc.verify.check.level_program import LevelProgram
+from hesc.verify.check.level_program import LevelProgram, has_random_coefficients
 from hesc.verify.check.rows import TOLERANCE, Points
 
 _MOST_NONZEROS_TO_SOLVE = 5_000
@@ -28,6 +29,10 @@ class Evidence:
     bounds: Floats
     values: Floats
     multipliers: Floats | None = None
+
+    def of(self, sample: int) -> Evidence:
+        multipliers = None if self.multipliers is None else self.multipliers[[sample]]
+        return Evidence(self.bounds[[sample]], self.values[[sample]], multipliers)
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,25 @@ def optimality(
     problem: Problem, level: int, points: Points, evidence: Callable[[], Evidence], settings: Settings
 ) -> Optimality:
     """Of a lower level."""
+    if len(points.values) == 1 or not has_random_coefficients(problem, level):
+        return _alike(problem, level, points, evidence, settings)
+    known = cache(evidence)
+
+    def of_sample(sample: int) -> Evidence:
+        return known().of(sample)
+
+    parts = [
+        _alike(problem, level, Points(problem, row[None], points.units), partial(of_sample, n), settings)
+        for n, row in enumerate(points.values)
+    ]
+    beaten, unproven, gained, as_written = zip(*map(astuple, parts), strict=True)
+    return Optimality(max(beaten), max(unproven), max(gained), all(as_written))
+
+
+def _alike(
+    problem: Problem, level: int, points: Points, evidence: Callable[[], Evidence], settings: Settings
+) -> Optimality:
+    """At points that give the level the same coefficients."""
     rows, each = LevelProgram(problem, level, points), problem.levels[level]
     if not rows.program.cost.any():
         return Optimality(0.0, 0.0, 0.0, True)

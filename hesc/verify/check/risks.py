@@ -61,6 +61,13 @@ class RiskValues:
         margin = TOLERANCE * np.abs(moved.values)
         if ((moved.values < lower - margin) | (moved.values > upper + margin)).any():
             return False
+        if (
+            over.region is not None
+            and Points(self.problem, self.solution.runs[moved], self.units).excess(over.region).any()
+        ):
+            return False
+        if (moved.values[:, self.problem.integer[moved.columns]] % 1).any():
+            return False
         return over.admits(moved, case.sources)
 
     def _value(self, points: Floats, weigh: Weigh) -> float:

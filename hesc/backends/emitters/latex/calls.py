@@ -74,6 +74,9 @@ class _Call:
     def sum(self, formula: Formula) -> Formula:
         return reduced(r"\sum", Quantifier(formula.axes), formula)
 
+    def conjunction(self) -> Formula:
+        return listed([reduced(r"\bigwedge", Quantifier(each.axes), each) for each in self.all], r",\ ")
+
     def __getitem__(self, position: int) -> Formula:
         return self.reader.formula(self.scope, self.node.arguments[position].value)
 

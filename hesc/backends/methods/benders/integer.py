@@ -135,8 +135,8 @@ class IntegerOracle:
 
 def _optima(shard: Shard, clock: Clock, design: Floats, gap: float) -> list[Outcome]:
     outcomes = []
-    for shift in shard.template.shifts(design, shard.points):
-        outcomes.append(solve_program(shard.template.shifted(shift), Settings(gap, clock)))
+    for program in shard.template.programs(design, shard.points):
+        outcomes.append(solve_program(program, Settings(gap, clock)))
         if clock.expired:
             raise OutOfTime
     return outcomes

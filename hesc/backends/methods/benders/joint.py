@@ -58,7 +58,7 @@ class Joint:
         own, sizes = template.program, self.inputs - domain.valued
         matrix = stack([own.matrix, sparse.csr_array(own.cost[None])], own.width)
         places = np.append(self.inputs + np.arange(own.width), np.arange(sizes))
-        body = template.links.after(matrix).tile(point[None], Places(places, np.zeros_like(places)))
+        body = template.body(matrix).tile(point[None], Places(places, np.zeros_like(places)))
         width, kept = self.inputs + own.width, slice(own.height + domain.valued)
         rows = widen(body.matrix, width)
         if domain.valued:

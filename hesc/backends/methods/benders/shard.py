@@ -29,13 +29,16 @@ class Planes:
 class Shard:
     def __init__(self, template: Template, points: Floats) -> None:
         self.template, self.points = template, points
-        size = max(1, _NUMBERS_AT_ONCE // template.links.height)
+        size = 1 if template.terms is not None else max(1, _NUMBERS_AT_ONCE // template.links.height)
         self._batches = [slice(start, start + size) for start in range(0, len(points), size)]
         self._bases: list[list[Any]] = [[None] * len(points[batch]) for batch in self._batches]
 
     @cached_property
-    def _subproblem(self) -> Subproblem:
-        return Subproblem(self.template)
+    def _subproblems(self) -> list[Subproblem]:
+        """One for each batch. Samples share a solver unless their coefficients differ."""
+        if self.template.terms is None:
+            return [Subproblem(self.template)] * len(self._batches)
+        return [Subproblem(self.template.at(point)) for point in self.points]
 
     def planes(self, clock: Clock, design: Floats) -> Planes:
         parts = [
@@ -49,8 +52,8 @@ class Shard:
 
     def _replies(self, clock: Clock, design: Floats, keep: bool) -> Iterator[tuple[Floats, Replies]]:
         links = self.template.links.given(design)
-        for batch, bases in zip(self._batches, self._bases, strict=True):
+        for batch, bases, subproblem in zip(self._batches, self._bases, self._subproblems, strict=True):
             if clock.expired:
                 raise OutOfTime
             points = self.points[batch]
-            yield points, self._subproblem.solve(np.ascontiguousarray((links @ points.T).T), bases, keep)
+            yield points, subproblem.solve(np.ascontiguousarray((links @ points.T).T), bases, keep)

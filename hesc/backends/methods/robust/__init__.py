@@ -1,4 +1,4 @@
-"""Risks whose worst case lies off the samples: Wasserstein sets on a box or a hull, and `box()`."""
+"""Risks whose worst case lies off the samples: Wasserstein sets on a box or a hull, and polyhedra."""
 
 from __future__ import annotations
 
@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hesc.backends.methods.answer import Answer
-from hesc.backends.methods.registry import choose
+from hesc.backends.methods.registry import choose, methods
 from hesc.backends.methods.robust.bracket import Bracket
 from hesc.backends.methods.robust.distribution import worst_distribution
+from hesc.backends.methods.robust.generation import NAME, Generation, generation_step
 from hesc.backends.methods.robust.lipschitz import Constant, with_constants
 from hesc.backends.methods.robust.pieces import add_piece_rows
 from hesc.backends.methods.robust.slopes import directions_of
@@ -45,7 +46,18 @@ class _Design:
 
 
 def solve_robust(plan: Plan, method: str, worst_case: str, settings: Settings) -> Answer:
+    if plan.staged.generates:
+        return _generation(plan, method, worst_case, settings).run()
     return solve_bracket(Bracket(plan, method, settings), worst_case)
+
+
+def _generation(plan: Plan, method: str, worst_case: str, settings: Settings) -> Generation:
+    def solve(master: Plan, settings: Settings) -> Answer:
+        if master.staged.balls:
+            return solve_robust(master, method, worst_case, settings)
+        return methods()[method].solve(master, settings)
+
+    return Generation(plan, settings, solve)
 
 
 def solve_bracket(bracket: Bracket, worst_case: str) -> Answer:
@@ -147,6 +159,15 @@ def _pieces_step(count: int) -> Step:
 
 def describe(plan: Plan, worst_case: str) -> list[Step]:
     """The steps that a solve would start with."""
+    if plan.staged.generates:
+        detail = (
+            "the master gains a copy of the loss at each worst point, which a MILP with derived Ms proves"
+        )
+        others = replace(
+            plan.staged, balls=tuple(ball for ball in plan.staged.balls if ball.polytope is None)
+        )
+        steps = describe(replace(plan, staged=others), worst_case) if others.balls else []
+        return [*steps, generation_step(plan.staged, detail)]
     steps = [constant.step for constant in with_constants(plan)[1]]
     return (
         steps
@@ -157,6 +178,18 @@ def describe(plan: Plan, worst_case: str) -> list[Step]:
 
 def finite_form(plan: Plan, worst_case: str) -> tuple[Staged, tuple[Step, ...], tuple[str, ...]]:
     """A master that needs no cuts for its balls, with its steps and assumptions."""
+    if plan.staged.generates:
+        generation = _generation(plan, choose(plan)[0].name, worst_case, Settings(gap=1e-6))
+        generation.run()
+        master = generation.master()
+        master, steps, assumed = (
+            finite_form(replace(plan, staged=master), worst_case) if master.balls else (master, (), ())
+        )
+        return (
+            master,
+            (Step(NAME, "relaxed", "it holds the worst points that a solve finds, and no others"), *steps),
+            assumed,
+        )
     origin = plan.staged.balls[0].risk.origin
     if worst_case == "exact":
         raise error(

@@ -7,21 +7,19 @@ and at weight 0 it finds the points at which there is no feasible operation.
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
 from hesc.backends.methods.benders.cuts import Finding
+from hesc.backends.methods.robust.generation.system import Milp
 from hesc.backends.methods.robust.search import Search
 from hesc.backends.methods.robust.slopes import Slopes
 from hesc.backends.methods.robust.supports import mixture
 from hesc.backends.settings import Clock
 from hesc.backends.solvers.choice import heeding
 from hesc.backends.solvers.session import Session
-from hesc.compiler.arrays import Affine, Floats, Matrix
-from hesc.compiler.builder import counting
-from hesc.compiler.program_builder import ProgramBuilder, Relation
+from hesc.compiler.arrays import Affine, Floats
+from hesc.compiler.builder import spread, times
 
 _TOLERANCE = 2e-6
 _CUTS_A_ROUND = 8
@@ -60,23 +58,6 @@ class Separation:
         return Finding(search.cuts(trial), finding.columns, trial[finding.columns] if proven else None)
 
 
-class _Model(ProgramBuilder):
-    def new(self, lower: Floats, upper: Floats | float, integer: bool = False) -> Affine:
-        return self.columns("", (counting("", len(lower)),), None, lower, upper, integer)
-
-    def hold(self, body: Affine, relation: Relation) -> None:
-        self.require("", replace(body, axes=(counting("", body.size),)), relation, None)
-
-
-def _times(matrix: Matrix | Floats, expression: Affine) -> Affine:
-    matrix = sparse.csr_array(np.atleast_2d(matrix) if isinstance(matrix, np.ndarray) else matrix)
-    return Affine((), matrix @ expression.matrix, matrix @ expression.constant)
-
-
-def _spread(scalar: Affine, count: int) -> Affine:
-    return scalar.take(np.zeros(count, np.int64), ())
-
-
 class _Dual:
     """The loss's dual solutions at one design. `plane` is the plane of each, in the columns of `base`."""
 
@@ -93,27 +74,27 @@ class _Dual:
             least, most = Affine((), links[:-1], np.zeros(len(self.most))).extent(lower, upper)
             self.most = np.minimum(np.maximum(self.most, 0), most)
             self.least = np.maximum(np.minimum(self.least, 0), least)
-        model = _Model()
+        model = Milp()
         weights = model.new(lower, upper)
         at_lower, at_upper = (
             model.new(np.zeros(program.width), np.where(np.isinf(b), 0, np.inf))
             for b in (program.lower, program.upper)
         )
         gradients = sparse.hstack([program.matrix.T, sparse.csr_array(program.cost[:, None])], format="csr")
-        model.hold(_times(gradients, weights) - at_lower + at_upper, "==")
+        model.hold(times(gradients, weights) - at_lower + at_upper, "==")
         floors, ceilings = (np.where(np.isinf(b), 0.0, b) for b in (program.lower, program.upper))
-        self.slopes = _times(links[:-1], weights)
-        self.intercept = _times(links[[-1]], weights) + _times(floors, at_lower) - _times(ceilings, at_upper)
+        self.slopes = times(links[:-1], weights)
+        self.intercept = times(links[[-1]], weights) + times(floors, at_lower) - times(ceilings, at_upper)
         self.weight, self.lightest = weights.take(np.array([program.height]), ()), lower[-1]
         self._base = model.build()
 
     def worst(self, centre: int, peak: float, price: float, clock: Clock) -> tuple[bool, Floats | None]:
         """Whether no point's loss, less its price, exceeds `peak`; and the worst point found."""
-        ball, model = self._search.ball, _Model(self._base)
+        ball, model = self._search.ball, Milp(self._base)
         start = ball.centres[centre]
         gain, choice = self._on_hull(model, start, price) if ball.hull else self._on_box(model, centre, price)
         model.optimise(
-            self.intercept + _times(start[:-1], self.slopes) + gain - self.weight * peak, maximize=True
+            self.intercept + times(start[:-1], self.slopes) + gain - self.weight * peak, maximize=True
         )
         tolerance = _TOLERANCE * (1 + abs(peak))
         session = Session(
@@ -127,7 +108,7 @@ class _Dual:
             chosen, 0.0
         )
 
-    def _on_box(self, model: _Model, centre: int, price: float) -> tuple[Affine, Affine]:
+    def _on_box(self, model: Milp, centre: int, price: float) -> tuple[Affine, Affine]:
         """A binary for each coordinate and direction. Returns the gain and the displacement."""
         support, size = self._search.support, len(self.most)
         rooms = np.append(support.up[centre, :-1], support.down[centre, :-1])
@@ -140,29 +121,29 @@ class _Dual:
             model.new(np.zeros(len(open_)), 1.0, integer=True),
             model.new(np.zeros(len(open_)), most),
         )
-        net = _times(signed, self.slopes) - _spread(self.weight, len(open_)) * price
+        net = times(signed, self.slopes) - spread(self.weight, len(open_)) * price
         model.hold(gains - taken * most, "<=")
         model.hold(gains - net + (-taken + 1.0) * least, "<=")
-        return _times(rooms, gains), _times(signed.T.multiply(rooms), taken)
+        return times(rooms, gains), times(signed.T.multiply(rooms), taken)
 
-    def _on_hull(self, model: _Model, start: Floats, price: float) -> tuple[Affine, Affine]:
+    def _on_hull(self, model: Milp, start: Floats, price: float) -> tuple[Affine, Affine]:
         """The optimality conditions of the LP for the best point. Returns the gain and the mixture."""
         offsets = (self._search.ball.centres - start)[:, :-1]
         count, size = offsets.shape
         reach = float((np.abs(offsets) @ (np.maximum(self.most, -self.least) + price)).max())
         gain, tolls = model.new(np.zeros(1), reach), model.new(np.full(size, -price), price)
         shares, active = model.new(np.zeros(count), 1.0), model.new(np.zeros(count), 1.0, integer=True)
-        shortfalls = _spread(gain, count) - _times(offsets, self.slopes - tolls)
+        shortfalls = spread(gain, count) - times(offsets, self.slopes - tolls)
         model.hold(shortfalls, ">=")
         model.hold(shortfalls + (active - 1.0) * (2 * reach), "<=")
         model.hold(shares - active, "<=")
-        model.hold(_times(np.ones(count), shares) - 1.0, "==")
+        model.hold(times(np.ones(count), shares) - 1.0, "==")
         for sign in (1.0, -1.0):
             moved, unpaid = (
                 model.new(np.zeros(size), 1.0, integer=True),
-                _spread(self.weight, size) * price - tolls * sign,
+                spread(self.weight, size) * price - tolls * sign,
             )
-            model.hold(_times(sign * offsets.T, shares) - moved * (sign * offsets).max(axis=0), "<=")
+            model.hold(times(sign * offsets.T, shares) - moved * (sign * offsets).max(axis=0), "<=")
             model.hold(unpaid, ">=")
             model.hold(unpaid + (moved - 1.0) * (2 * price), "<=")
         return gain, shares

@@ -34,11 +34,12 @@ def merge_levels(problem: Problem) -> Merge:
     seen += [a for d in problem.definitions if problem.owner[d.target[0]] == UPPER for a in d.arguments]
     for expression in seen:
         read[expression.matrix.indices] = True
-    chosen = ~Expansion(problem).products
+    expand = Expansion(problem)
+    chosen = ~expand.products
     followers = {}
     for number in problem.lower_levels:
         level, own = problem.levels[number], (problem.owner == number) & chosen
-        if not own[level.objective.matrix.indices].any():
+        if not own[expand(level.objective).columns].any():
             continue  # Every feasible operation is optimal.
         if (read & own).any():
             name = problem.variable_of(int(np.flatnonzero(read & own)[0])).name

@@ -138,7 +138,8 @@ def _split(recourse: Recourse, builder: ProgramBuilder, pieces: list[Recourse]) 
     program, most = template.program, _MOST_SUBPROBLEMS // count
     if count > 1:
         most = min(most, program.matrix.nnz // _FEWEST_NONZEROS_A_SAMPLE)
-    groups = Components(program.matrix).groups(most) if most > 1 and recourse.decisions is None else []
+    splits = most > 1 and recourse.decisions is None and template.terms is None
+    groups = Components(program.matrix).groups(most) if splits else []
     if len(groups) < 2:
         pieces.append(recourse)
         everything = map(np.arange, (program.height, program.width, len(recourse.design)))

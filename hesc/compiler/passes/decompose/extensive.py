@@ -47,8 +47,10 @@ def extensive_form(staged: Staged) -> Extensive:
         columns, rows = add_copies(builder, recourse)
         copies.append(columns)
         if recourse.follower:
-            name, cost = recourse.template.name, recourse.template.program.cost
-            followers += [Follower(name, own, held, cost) for own, held in zip(columns, rows, strict=True)]
+            for own, held, point in zip(columns, rows, recourse.points, strict=True):
+                followers.append(
+                    Follower(recourse.template.name, own, held, recourse.template.at(point).program.cost)
+                )
     for transport in staged.transports:
         _add_transport(builder, transport)
     return Extensive(builder.build(), tuple(copies), tuple(followers))
@@ -63,11 +65,9 @@ def add_copies(builder: ProgramBuilder, recourse: Recourse) -> tuple[Ints, Ints]
             template.columns, program.lower, program.upper, program.integer, recourse.axes
         )
         columns = first + np.arange(count * program.width).reshape(count, program.width)
-    matrix, links, names = program.matrix, template.links, template.rows
+    matrix, names = program.matrix, template.rows
     lower, upper, own = program.row_lower, program.row_upper, columns
-    if recourse.values is None:
-        links = links.take(np.arange(program.height))
-    else:
+    if recourse.values is not None:
         value_row = sparse.csr_array(np.append(program.cost, -recourse.sign)[None])
         matrix = stack([widen(matrix, program.width + 1), value_row], program.width + 1)
         names += (Block(f"{template.name}.value", (), np.array([program.height])),)
@@ -75,7 +75,7 @@ def add_copies(builder: ProgramBuilder, recourse: Recourse) -> tuple[Ints, Ints]
         own = np.column_stack([columns, recourse.values])
     strides = own[min(1, count - 1)] - own[0]
     places = Places(np.append(own[0], recourse.design), np.append(strides, np.zeros_like(recourse.design)))
-    body = links.after(matrix).tile(recourse.points, places)
+    body = template.body(matrix).take(np.arange(len(lower))).tile(recourse.points, places)
     first = builder.add_tiled(names, body, lower, upper, recourse.axes)
     return columns, first + len(lower) * np.arange(count)[:, None] + np.arange(program.height)
 

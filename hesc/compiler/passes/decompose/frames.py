@@ -12,6 +12,7 @@ from hesc.compiler.analysis import dependencies, mentions, random_columns
 from hesc.compiler.arrays import Affine, Axes, Axis, Bools, Floats, Ints
 from hesc.compiler.ir import UPPER, Problem, Risk, Samples
 from hesc.compiler.parametric import Expansion, Places
+from hesc.compiler.program import Solve
 from hesc.compiler.program_builder import ProgramBuilder, column_blocks, row_blocks
 from hesc.compiler.staged import Recourse
 from hesc.compiler.templates import Rows, level_template
@@ -44,7 +45,8 @@ class Reach:
 class Frames:
     """Lays out a linearised problem. `written` is the same problem before linearisation."""
 
-    def __init__(self, problem: Problem, written: Problem, followers: Collection[int]) -> None:
+    def __init__(self, problem: Problem, written: Problem, followers: Collection[int], solve: Solve) -> None:
+        self.solve = solve
         self.problem, self.written, self._followers = problem, written, followers
         self.builder = ProgramBuilder()
         self.expand = Expansion(problem)
@@ -62,6 +64,7 @@ class Frames:
     def reach(self, risk: Risk) -> Reach:
         columns = np.zeros(self.problem.width, bool)
         columns[risk.loss.matrix.indices] = True
+        columns = self.expand.with_factors(columns)
         # Rows that define another risk's loss from a shared part must not bring its lower levels along.
         foreign = np.zeros(self.problem.width, bool)
         foreign[: self.written.width] = ~dependencies(self.written, self.as_written(risk).loss)
@@ -72,6 +75,7 @@ class Frames:
         while (new := allowed & ~rows & mentions(self.rows.body, columns & tying)).any():
             rows |= new
             columns[self.rows.body.matrix[np.flatnonzero(new)].indices] = True
+            columns = self.expand.with_factors(columns)
         return Reach(columns & self.random & ~self.expand.products, rows)
 
     def levels_in(self, columns: Bools) -> list[int]:

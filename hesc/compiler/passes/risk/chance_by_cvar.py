@@ -1,6 +1,6 @@
 """`probability` and `value_at_risk` over sets that leave the samples, through convex measures.
 
-CVaR is never below the quantile, so a limit on it is safe. Over `box()` both equal the worst case.
+CVaR is never below the quantile, so a limit on it is safe. Over a region both equal the worst case.
 """
 
 from __future__ import annotations
@@ -44,7 +44,7 @@ def _is_chance_off_samples(risk: Risk) -> bool:
 
 
 def _as_tail(risk: Risk, level: float) -> Risk:
-    if risk.over.samples is None or level >= 1:
+    if risk.over.region is not None or level >= 1:
         return replace(risk, measure="worst")
     return replace(risk, measure="cvar", level=level)
 

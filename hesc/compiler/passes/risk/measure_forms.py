@@ -43,6 +43,9 @@ def add_measure(adversary: Adversary) -> Step:
     else:
         adversary.require("mean", _mean_pain(adversary, losses, target) - risk.allowed, "<=")
     detail = f"over `{risk.over.name}`, as {_FORMS[risk.measure]}{_SUPPORTS[risk.over.moves_to]}"
+    if risk.over.region is not None and risk.over.region.size:
+        detail = f"over `{risk.over.name}`, as a limit on the loss at its worst point"
+    detail += "; its random costs are dualised" * bool(adversary.saddles)
     return Step(risk.measure, "exact", detail, (f"at {risk.origin.span}",))
 
 

@@ -15,11 +15,16 @@ import numpy as np
 from scipy import sparse
 
 from hesc.compiler.arrays import Affine, Axis, Floats
+from hesc.compiler.builder import substitution
 from hesc.compiler.ir import NATURE, UPPER, Constraint, Risk
 from hesc.compiler.passes.decompose.frames import Frame, Frames
-from hesc.compiler.staged import Ball, Recourse, Transport
+from hesc.compiler.passes.risk.dualise import has_dual
+from hesc.compiler.passes.risk.uncertain_costs import add_saddle
+from hesc.compiler.polytope import Polytope, polytope_of
+from hesc.compiler.sets.box import Box
+from hesc.compiler.staged import Ball, Recourse, Saddle, Transport
 from hesc.compiler.templates import Rows, Template, elastic, recession, template_of
-from hesc.dsl.diagnostics import error
+from hesc.dsl.diagnostics import ModelError, error
 
 _ON_SAMPLES = 'use `support = "samples"`, or a set that stays on the samples'
 
@@ -29,6 +34,7 @@ class Adversary:
 
     def __init__(self, frames: Frames, frame: Frame, risk: Risk, side: float) -> None:
         assert frame.samples is not None
+        self.saddles: list[Saddle] = []
         self.frames, self.frame, self.risk, self.side = frames, frame, risk, side
         self.samples = frame.samples
         self.target = frames.at(Affine.of_columns((), risk.target), frames.base) * side
@@ -71,7 +77,7 @@ class Adversary:
         support = self.risk.over.moves_to
         if self.risk.measure == "worst" and support != "box":
             if support == "hull":
-                self._convex_loss()  # Only a convex loss is worst at a corner of the hull.
+                self._require_convex(self._loss())  # Only a convex loss is worst at a corner of the hull.
             support = None
         if support is None:
             return [losses * slope for slope in slopes]
@@ -102,7 +108,10 @@ class Adversary:
     def _add_ball(
         self, peaks: list[Affine], slopes: Floats, price: Affine, radius: float, hull: bool
     ) -> None:
-        frames, centres, loss = self.frames, self.frame.points, self._convex_loss()
+        frames, centres, loss = self.frames, self.frame.points, self._loss()
+        polytope = self._polytope(loss) if not radius else None
+        if polytope is None:
+            self._require_convex(loss, concave_will_do=not hull)
         self._require_own_choices()
         lower, upper = centres.min(axis=0), centres.max(axis=0)
         if not hull:
@@ -110,10 +119,14 @@ class Adversary:
             moving = np.flatnonzero(np.isin(frames.expand.nature, self.samples.columns))
             lower[moving] = frames.problem.lower[frames.expand.nature[moving]]
             upper[moving] = frames.problem.upper[frames.expand.nature[moving]]
-        felt = np.zeros(len(lower), bool)
-        felt[loss.links.coefficients.indices] = felt[loss.links.constants.indices] = True
+        felt = loss.felt
         lower, upper = np.where(felt, lower, centres.min(axis=0)), np.where(felt, upper, centres.max(axis=0))
-        self._guard_open_ends(loss, lower, upper, price * (1 / slopes.max()))
+        if polytope is not None:
+            lower[:-1], upper[:-1] = (
+                side[frames.expand.nature] for side in (frames.problem.lower, frames.problem.upper)
+            )
+        elif loss.terms is None:
+            self._guard_open_ends(loss, lower, upper, price * (1 / slopes.max()))
         declared = None if self.risk.lipschitz is None else frames.at(self.risk.lipschitz, frames.base)
         ball = Ball(
             self.risk,
@@ -130,8 +143,40 @@ class Adversary:
             np.array([peak.columns for peak in peaks]),
             int(price.columns[0]),
             declared,
+            polytope,
         )
-        self.balls.append(ball)
+        if loss.terms is None:
+            self.balls.append(ball)
+        else:
+            self.saddles.append(add_saddle(frames.builder, ball, self.frame.axes))
+
+    def _polytope(self, loss: Template) -> Polytope | None:
+        """Where mass moves for free. An LP's worst case on continuous bounds alone is found without it."""
+        frames, risk = self.frames, self.risk
+        over = risk.over if risk.over.region is not None else Box(risk.over.name, risk.over.origin)
+        nature, felt = frames.expand.nature, np.flatnonzero(loss.felt[:-1])
+        integer = loss.program.integer.any() or frames.problem.integer[nature[felt]].any()
+        if not (integer or loss.terms is not None or (over.region is not None and over.region.size)):
+            return None
+        polytope = polytope_of(frames.written, over, frames.solve)
+        if loss.terms is not None:
+            self._require_convex(loss, concave_will_do=True)
+            if not has_dual(polytope, felt):
+                raise self._unknown(
+                    "binary random variables are tied to this loss's random prices",
+                    "state the prices in a set of their own",
+                )
+            return polytope
+        moves = abs(polytope.directions[felt]).sum(axis=0) > 0
+        endless = polytope.sharing_with(moves) & np.isinf(polytope.upper)
+        if endless.any():
+            name = frames.problem.name_of(int(nature[(abs(polytope.directions) @ endless).argmax()]))
+            raise self._unknown(f"`{name}` is unbounded", "give it bounds")
+        return polytope.part(polytope.sharing_with(moves), self.frame.points[0, :-1])
+
+    def _unknown(self, reason: str, hint: str) -> ModelError:
+        message = f"{reason}, and its worst case over `{self.risk.over.name}` is unknown"
+        return error(message, self.risk.origin, hint)
 
     def _require_own_choices(self) -> None:
         """Off the samples each loss picks the operation that suits it, so no other loss may read that."""
@@ -160,25 +205,39 @@ class Adversary:
             self._add_recourse(recession(loss), directions, far)
             self.require("open_end", price.take(np.zeros(len(ends), np.int64), axes) - far, ">=")
 
-    def _convex_loss(self) -> Template:
-        """The loss as one LP, which makes it convex in the random variables."""
-        frames, risk = self.frames, self.risk
-        loss = self._loss_template() if risk.feasible is None else elastic(frames.template(risk.feasible))
-        whole = loss.own[loss.program.integer[: len(loss.own)]]
-        if len(whole):
-            raise error(
-                f"this loss needs the integer decision `{frames.problem.variable_of(int(whole[0])).name}`, "
-                "so it is not convex in the random variables, "
-                f"and its worst case over `{risk.over.name}` is unknown",
-                risk.origin,
-                f"{_ON_SAMPLES}; or make the operation continuous, as with time-shared storage",
-            )
-        return loss
+    def _loss(self) -> Template:
+        """The loss as one program. Random prices belong in its cost, not in the row of a level's value."""
+        if self.risk.feasible is not None:
+            return elastic(self.frames.template(self.risk.feasible))
+        loss = self._loss_template()
+        return loss if loss.terms is None else self._loss_template(inline=True)
 
-    def _loss_template(self) -> Template:
+    def _require_convex(self, loss: Template, concave_will_do: bool = False) -> None:
+        """An LP is convex in its right sides, and concave in its costs."""
+        problem, felt = self.frames.problem, self.frames.expand.nature[loss.felt[:-1]]
+        around = self.risk.over.samples is not None
+        on_samples = _ON_SAMPLES if around else "use `samples`"
+        if loss.terms is not None and not (concave_will_do and loss.has_random_cost_alone):
+            raise self._unknown(
+                "a random variable multiplies a decision, so this loss is not convex in the random variables",
+                f"{on_samples}; on the bounds or a polyhedron, "
+                "an LP may have random costs or random right sides, but not both",
+            )
+        if len(whole := loss.own[loss.program.integer[: len(loss.own)]]):
+            nested = "; or use `budget` or `polyhedron`" * (loss.terms is None)
+            raise self._unknown(
+                f"this loss needs the integer decision `{problem.variable_of(int(whole[0])).name}`, "
+                "so it is not convex in the random variables",
+                f"{on_samples}{nested}; or make the operation continuous, as with time-shared storage",
+            )
+        if around and problem.integer[felt].any():
+            name = problem.variable_of(int(felt[problem.integer[felt]][0])).name
+            raise self._unknown(f"this loss reads the binary `{name}`", f"{_ON_SAMPLES}; or use `budget`")
+
+    def _loss_template(self, inline: bool = False) -> Template:
         frames, problem, risk = self.frames, self.frames.problem, self.risk
         reach = frames.reach(risk)
-        own, constraints = reach.columns & (problem.owner != NATURE), []
+        own, constraints, loss = reach.columns & (problem.owner != NATURE), [], risk.loss * self.side
         for level in frames.levels_in(reach.columns):
             each = problem.levels[level]
             if any(r.level == level and r.follower for r in frames.recourses):
@@ -192,7 +251,11 @@ class Adversary:
             own[problem.owner == level] = own[each.value] = True
             value = Affine.of_columns((), np.array([each.value])) - each.objective
             constraints += [c for c in problem.constraints if c.level == level]
+            if inline and each.value not in frames.rows.body.take(np.flatnonzero(reach.rows), ()).columns:
+                loss = substitution(np.array([each.value]), each.objective, problem.width)(loss)
+                if each.value not in frames.expand(loss).columns:
+                    continue
             constraints.append(Constraint(f"{each.name}.value", UPPER, value, "==", each.origin))
         rows = Rows([*frames.rows.constraints, *constraints])
         kept = np.append(reach.rows, np.ones(rows.body.size - len(reach.rows), bool))
-        return template_of(risk.measure, problem, frames.expand, own, rows, kept, risk.loss * self.side)
+        return template_of(risk.measure, problem, frames.expand, own, rows, kept, loss)
