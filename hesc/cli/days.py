@@ -42,6 +42,9 @@ def days(
     start: Annotated[
         datetime | None, typer.Option(formats=["%Y-%m-%d"], help="The first day of rows that have no dates.")
     ] = None,
+    zone: Annotated[
+        str | None, typer.Option(help="The clock to which times with an offset are moved.")
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, help="The seed of the clustering.")] = 0,
     as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
     overwrite: Overwrite = False,
@@ -52,7 +55,9 @@ def days(
 
     require_writable(output)
     first_day = start.date() if start else None
-    year = read_year(files, column or (), step=step, start=first_day, rows=_range(rows), sheet=sheet)
+    year = read_year(
+        files, column or (), step=step, start=first_day, rows=_range(rows), sheet=sheet, zone=zone
+    )
     written = {"series": output, "weights": weights_path(output)}
     replace(output_of(output, overwrite), inputs=files).require_free(path.name for path in written.values())
     typical = typical_days(year, count, by=by, extremes=extreme or (), seed=seed)

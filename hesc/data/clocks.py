@@ -67,7 +67,10 @@ def without_calendar_jumps(keys: Floats, local: Floats, step: float) -> Floats:
     jumps = np.flatnonzero(np.abs(np.diff(keys) - step) > 0.02 * step) + 1
     if step > DAY:
         return keys
-    if 3 <= len(jumps) <= 24 and len(joins := [row for row in jumps if _joins_years(local, row, step)]) >= 3:
+    if (
+        3 <= len(jumps) <= 24
+        and len(joins := [row for row in jumps if _joins_years(local, int(row), step)]) >= 3
+    ):
         shifts = np.zeros(len(keys))
         shifts[joins] = step - np.diff(keys)[np.array(joins) - 1]
         keys = keys + shifts.cumsum()

@@ -5,6 +5,8 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
+_WHOLE = re.compile(r"(-?\d{1,18})(\.0)?", re.ASCII)
+
 
 class Exact(str):
     """A cell that a workbook holds as a number, so that its point is surely a decimal point."""
@@ -53,8 +55,10 @@ def fold(name: str) -> str:
 
 def label_key(label: int | str) -> str:
     """A label without what does not tell labels apart: case, kinds of space, and the .0 of a whole number."""
+    if isinstance(label, int):
+        return str(label)
     text = " ".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
-    whole = re.fullmatch(r"(-?\d{1,18})(\.0)?", text, re.ASCII)
+    whole = _WHOLE.fullmatch(text)
     return str(int(whole[1])) if whole else text
 
 

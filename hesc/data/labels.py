@@ -32,8 +32,15 @@ class Dimension:
     def __len__(self) -> int:
         return len(self.members)
 
+    def __contains__(self, label: object) -> bool:
+        return bool(self.find([str(label)])[0] >= 0)
+
     @cached_property
-    def keys(self) -> dict[str, int]:
+    def _exact(self) -> dict[int | str, int]:
+        return {member: at for at, member in enumerate(self.members)}
+
+    @cached_property
+    def _loose(self) -> dict[str, int]:
         return {label_key(member): at for at, member in enumerate(self.members)}
 
     @cached_property
@@ -44,11 +51,14 @@ class Dimension:
 
     def find(self, labels: Sequence[str]) -> Ints:
         """Each label's position among the members, or -1. Members that differ only in case stay apart."""
-        exact = {member: at for at, member in enumerate(self.members)}
-        found = (exact.get(label_of(label)) for label in labels)
+        if self.counts:
+            first, numbers = int(self.members[0]), map(label_of, labels)
+            places = (each - first if isinstance(each, int) else -1 for each in numbers)
+            return np.array([at if 0 <= at < len(self) else -1 for at in places], np.intp)
+        found = [self._exact.get(label_of(label)) for label in labels]
         pairs = zip(found, labels, strict=True)
         return np.array(
-            [self.keys.get(label_key(label), -1) if at is None else at for at, label in pairs], np.intp
+            [self._loose.get(label_key(each), -1) if at is None else at for at, each in pairs], np.intp
         )
 
 
@@ -98,9 +108,11 @@ def keys_of(table: Table, axis: int, dimension: Dimension, other_sets: Collectio
         if column.plain is not None and (np.nan_to_num(column.plain) % 1).any():
             continue
         cells, codes = column.distinct
-        found = dimension.find(cells)[codes[table.rows]]
+        if (memo := ("members", index, dimension)) not in raw.memo:
+            raw.memo[memo] = dimension.find(cells)
+        found = raw.memo[memo][codes[table.rows]]
         covered = len(np.unique(found[found >= 0]))
-        labels = [cells[code] for code in codes[table.rows]]
+        labels = [cells[code] for code in codes[table.rows].tolist()]
         key = Key(axis, index, labels, found, covered, is_headed)
         if is_numeric:
             is_key = _numbers_name(key, dimension, is_headed or is_index, request.has_default)
@@ -114,8 +126,8 @@ def keys_of(table: Table, axis: int, dimension: Dimension, other_sets: Collectio
             )
         if is_key:
             yield key
-    if key := _headings(table, axis, dimension):
-        yield key
+    if headings := _headings(table, axis, dimension):
+        yield headings
 
 
 def _is_headed(name: str, dimension: Dimension) -> bool:
@@ -151,7 +163,7 @@ def _headings(table: Table, axis: int, dimension: Dimension) -> Key | None:
     if not any(names) or (len(names) == 1 and not has_default and table.request.columns):
         return None
     codes = dimension.find(names)
-    if (codes < 0).any():
+    if (codes < 0).any() and not dimension.counts:
         without_units = [re.sub(r"\s*[\[(].{0,80}[\])]$", "", name) for name in names]
         folded = {fold(str(member)): at for at, member in enumerate(dimension.members)}
         loose = np.array([folded.get(fold(name), -1) for name in without_units])

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Container, Sequence
 from itertools import pairwise
 
 from hesc.data.errors import DataError
@@ -25,7 +25,7 @@ _LABEL_HEADINGS = {"name", "names", "label", "labels", "id", "名称"}
 
 
 def find_body(
-    grid: Grid, wanted: Sequence[str] = (), members: Sequence[Collection[str]] = ()
+    grid: Grid, wanted: Sequence[str] = (), members: Sequence[Container[str]] = ()
 ) -> tuple[int | None, int]:
     """The positions of the header, if there is one, and of the first row of data.
 
@@ -80,7 +80,7 @@ def is_comment(cell: str) -> bool:
     )
 
 
-def _names_members(rows: list[list[str]], members: Sequence[Collection[str]]) -> bool:
+def _names_members(rows: list[list[str]], members: Sequence[Container[str]]) -> bool:
     """Whether the first row has members that are numbers as headings, and a corner that is no member."""
     if len(rows) < 2 or len(rows[0]) < 2 or kind_of(rows[0][0]) not in (Kind.TEXT, Kind.EMPTY):
         return False

@@ -61,8 +61,21 @@ class _Matching:
             self._match_labels()
             self._match_times()
             self._check_keys()
-        positions = self._positions()
+        sizes = [len(each) for each in self.dimensions]
+        positions = (
+            np.arange(math.prod(sizes)).reshape(sizes) if self._is_plain_series() else self._positions()
+        )
         return Match(positions, bool(self.by_row or self.by_column), self.is_timed, tuple(self.warnings))
+
+    def _is_plain_series(self) -> bool:
+        """Whether one column has one row for each step, in order, which spares the grouping."""
+        table, line = self.table, self.table.timeline
+        is_plain = (
+            self.is_even and not (self.keys or self.as_samples or table.total) and len(self.dimensions) == 1
+        )
+        return (
+            is_plain and line is not None and line.is_single and table.values.size == len(self.dimensions[0])
+        )
 
     def _match_labels(self) -> None:
         def merit(key: Key) -> tuple[float, ...]:
@@ -91,7 +104,7 @@ class _Matching:
         is_exact = key.covered == len(dimension) and not key.strays
         if key.column == HEADINGS and dimension.hours is not None:
             return not is_exact or (
-                line is not None and len(np.unique(line.keys)) == len(dimension) and line.step < DAY
+                line is not None and len(line.distinct[0]) == len(dimension) and line.step < DAY
             )
         if self.as_samples:
             return key.column != HEADINGS or not is_exact
@@ -130,7 +143,7 @@ class _Matching:
         if any(key.column in line.columns for key in self.keys.values()) and not line.is_clocked:
             return
         steps = len(self.dimensions[axis])
-        times, firsts, ranks = np.unique(line.keys, return_index=True, return_inverse=True)
+        times, firsts, ranks = line.distinct
         if line.local is None and not line.fault and (np.diff(firsts) < 0).sum() == 1 and len(times) >= 12:
             ranks = (ranks - ranks[0]) % len(times)  # A day may start at 06:00.
         periods = next((at for at, each in enumerate(self.dimensions) if each.is_periods), None)
@@ -160,7 +173,7 @@ class _Matching:
             return bool(line.step >= DAY or np.isclose(line.step, width * dimension.hours.mean() * 3600))
         stems = {"" if is_stamp(name) else re.sub(r"[\d.]+", "", name) for name in self.table.names}
         is_numbered = all(not stem or role_of(stem) in ("hour", "time") for stem in stems)
-        return len(np.unique(line.keys)) % len(dimension) > 0 or (
+        return len(line.distinct[0]) % len(dimension) > 0 or (
             is_numbered and not line.is_clocked and role_of(self.table.raw.names[line.columns[-1]]) != "hour"
         )
 
@@ -193,7 +206,7 @@ class _Matching:
         rows, row_groups = _groups(self.by_row, keyed, sizes, np.arange(len(table.values)))
         columns, column_groups = _groups(self.by_column, keyed, sizes, self._value_columns)
         count, room = math.prod(sizes[at] for at in keyed), math.prod(sizes[at] for at in free)
-        heights, widths = (np.unique(each, return_counts=True)[1] for each in (row_groups, column_groups))
+        heights, widths = (each[each > 0] for each in map(np.bincount, (row_groups, column_groups)))
         height, width = int(heights.max(initial=0)), int(widths.max(initial=0))
         order = self._order_within(rows, row_groups, height)
         self._check_rows(rows, is_settled=height <= 1 or order is not None)
@@ -204,7 +217,7 @@ class _Matching:
         if len(rows) and len(columns) and (is_ragged or height * width != samples * room or not samples):
             raise self._repeat_error(rows, row_groups, column_groups) or self._count_error()
         self._check_shape(height, width, [samples] * self.as_samples + [sizes[at] for at in free])
-        by_row = np.lexsort((np.arange(len(rows)) if order is None else order, row_groups))
+        by_row = np.argsort(row_groups, kind="stable") if order is None else np.lexsort((order, row_groups))
         by_column = np.argsort(column_groups, kind="stable")
         positions = np.full((count, samples * room), -1)
         if height and width:
@@ -215,7 +228,8 @@ class _Matching:
             positions[groups.ravel()] = cells.reshape(-1, samples * room)
         shaped = positions.reshape(*(sizes[at] for at in keyed), samples, *(sizes[at] for at in free))
         shaped = shaped.transpose(np.argsort([*keyed, -1, *free]))
-        if not table.request.has_default and (absent := np.argwhere(shaped < 0)).size:
+        if not table.request.has_default and (shaped < 0).any():
+            absent = np.argwhere(shaped < 0)
             labels = (str(each.members[at]) for each, at in zip(self.dimensions, absent[0, 1:], strict=True))
             raise DataError(
                 self.source, f"no row is labelled {listing(list(labels))}", "add one, or give a `default`"
@@ -228,11 +242,7 @@ class _Matching:
         if height <= 1 or not self.by_row:
             return None
         used = {*table.columns, *(key.column for key in self.keys.values()), *(line.columns if line else ())}
-        candidates = (
-            [np.unique(line.keys, return_inverse=True)[1]]
-            if line and not self.is_timed and line.local is not None
-            else []
-        )
+        candidates = [line.distinct[2]] if line and not self.is_timed and line.local is not None else []
         for index, column in enumerate(raw.columns):
             if index not in used and (
                 column.kind is Kind.TEXT or role_of(raw.names[index]) or index < (raw.index or 0)
@@ -310,9 +320,11 @@ class _Matching:
 
 def _check_step(line: Timeline, dimension: Dimension, place: Callable[[int], str], has_periods: bool) -> bool:
     """Refuse a step that is not the model's. Return whether the times are those of the model's steps."""
-    times, hours = np.unique(line.keys), dimension.hours
+    times, hours = line.distinct[0], dimension.hours
     assert hours is not None
-    due = np.resize(hours * 3600 if line.is_clocked else line.step, len(times) - 1)
+    due = np.tile(
+        hours * 3600 if line.is_clocked else np.full(len(hours), line.step), len(times) // len(hours) + 1
+    )[: len(times) - 1]
     wrong = np.abs(np.diff(times) - due) > 0.02 * due
     if has_periods and len(hours) > 1:
         wrong[len(hours) - 1 :: len(hours)] = False

@@ -15,10 +15,6 @@ from hesc.data.raw import Column, RawTable, TypedColumn
 from hesc.limits import DATA_BYTES
 
 
-def is_labelled(given: object) -> bool:
-    return hasattr(given, "iloc") or hasattr(given, "coords")
-
-
 def table_of_object(
     given: Any, source: str, sheet: str | int | None = None, wanted: Sequence[str] = ()
 ) -> RawTable:

@@ -33,7 +33,7 @@ class Kind(Enum):
 def kind_of(cell: str) -> Kind:
     if not cell:
         return Kind.EMPTY
-    if is_number(cell):
+    if (cell.isascii() and cell.replace(".", "", 1).isdigit()) or is_number(cell):
         return Kind.NUMBER
     if is_stamp(cell):
         return Kind.TIME
@@ -83,6 +83,8 @@ class Column:
 
     @cached_property
     def kind(self) -> Kind:
+        if self.cell(0) and self.plain is not None:
+            return Kind.NUMBER
         kind = usual_kind(self.sample)
         return usual_kind(spread(list(filter(None, self.cells)))) if kind is Kind.EMPTY else kind
 

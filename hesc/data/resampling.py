@@ -37,7 +37,7 @@ def filled(table: Table, method: str) -> tuple[Table, int]:
         raise DataError(
             table.place(row * values.shape[2]), "a time is absent with no value beyond it", "add the row"
         )
-    return grid.table(values, times * grid.step), int(before - np.isnan(values).sum())
+    return grid.table(values, times.astype(float) * grid.step), int(before - np.isnan(values).sum())
 
 
 def moved(table: Table, name: str) -> tuple[Table, str]:

@@ -1,7 +1,7 @@
 """Opening a file of any format, once, and giving the table in it that is asked for."""
 
 import re
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Container, Hashable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -49,7 +49,7 @@ class Source:
         self,
         sheet: str | int | None = None,
         wanted: Sequence[str] = (),
-        members: Sequence[Collection[str]] = (),
+        members: Sequence[Container[str]] = (),
         delimiter: str | None = None,
     ) -> RawTable:
         """The columns that are `wanted` and the axes' `members` help to find the table and its header."""
@@ -115,7 +115,7 @@ class Source:
         self,
         sheet: str | int | None,
         wanted: Sequence[str],
-        members: Sequence[Collection[str]],
+        members: Sequence[Container[str]],
         delimiter: str | None,
     ) -> RawTable:
         name = self.name
@@ -151,14 +151,14 @@ class Source:
             end = data.find(b"\n", end) + 1 or len(data)
         return str(data[:end].decode())
 
-    def _within(self, grid: Grid, wanted: Sequence[str], members: Sequence[Collection[str]]) -> RawTable:
+    def _within(self, grid: Grid, wanted: Sequence[str], members: Sequence[Container[str]]) -> RawTable:
         if weather := self._once(("weather", id(grid)), lambda: read_weather(grid)):
             return weather
         header, start = find_body(grid, wanted, members)
         return self._once((id(grid), header, start), lambda: with_gaps_as_rows(table_of(grid, header, start)))
 
     def _long(
-        self, head: str, wanted: Sequence[str], members: Sequence[Collection[str]], delimiter: str | None
+        self, head: str, wanted: Sequence[str], members: Sequence[Container[str]], delimiter: str | None
     ) -> RawTable | None:
         """Find the layout in the first lines, and leave the body to Arrow. None if its rows are irregular."""
         try:
@@ -175,8 +175,10 @@ class Source:
         start, end = sum(len(line.encode()) + 1 for line in head.split("\n")[: first - 1]), len(data)
         while data[end - 1 : end] == b"\n":
             end -= 1
+        # A single byte is found far more quickly than two.
+        marks = ((b"#", b"\n#"), (b"/", b"\n//"), (b'"', b' "'))
         if top.delimiter in (" ", "，") or any(
-            data.find(mark, max(start - 1, 0)) >= 0 for mark in (b"#", b"//", b' "')
+            one in data and data.find(two, max(start - 1, 0)) >= 0 for one, two in marks
         ):
             return None
         columns = parse_body(memoryview(data)[start:end], top.delimiter, len(top.names))

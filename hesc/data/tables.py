@@ -1,7 +1,8 @@
 """Numbers and labels from users' tables: the chosen cells, in time order, with what labels them."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -64,7 +65,7 @@ class Table:
         row, at = divmod(int(position), self.values.shape[1])
         return self.raw.source if self.columns[at] < 0 else self.raw.place(self.rows[row], self.columns[at])
 
-    @property
+    @cached_property
     def gaps(self) -> NDArray[np.bool_]:
         return np.asarray(self.values == None if self.values.dtype == object else np.isnan(self.values))  # noqa: E711
 
@@ -87,7 +88,7 @@ class Table:
             raise self.gap_error(int(gaps.argmax()))
 
 
-def select(source: Source, request: Request, members: Sequence[Collection[str]] = ()) -> Table:
+def select(source: Source, request: Request, members: Sequence[Container[str]] = ()) -> Table:
     """The requested cells. The `members` of the declared axes help to tell a header of numbers from data."""
     headings = [each for each in request.columns if isinstance(each, str)]
     if request.numbers_are_headings and len(headings) < len(request.columns):
@@ -116,7 +117,7 @@ def select(source: Source, request: Request, members: Sequence[Collection[str]] 
 
 
 def _in_time_order(table: Table, span: range) -> Table:
-    raw, name, blank = table.raw, table.request.zone, table.gaps.all(axis=1)
+    raw, name, blank = table.raw, table.request.zone, np.asarray(table.gaps.all(axis=1))
     if (key := ("times", span, name, blank.tobytes() if blank.any() else None)) not in raw.memo:
         raw.memo[key] = in_time_order(
             raw, span, blank, None if name is None else zone_named(name, raw.source)
@@ -163,14 +164,16 @@ def _cells(raw: RawTable, index: int, span: range, request: Request) -> NDArray[
         cells, codes = column.distinct
         labels = [label_of(cell) if cell else None for cell in cells]
         values = np.array([None if each in request.missing else each for each in labels], object)[codes[rows]]
-        if isinstance(column, TypedColumn) and len(broken := np.flatnonzero(column.plain[rows] % 1 > 0)):
+        if isinstance(column, TypedColumn) and len(
+            broken := np.flatnonzero(np.floor(column.plain[rows]) < column.plain[rows])
+        ):
             raise DataError(
                 raw.place(span[broken[0]], index), "a label cannot be a fraction", "use whole numbers"
             )
         return values
     values = column_numbers(raw, index, request.decimal)[rows]
     if column.plain is None or request.decimal == ",":
-        for row in span.start + np.flatnonzero(np.isnan(values)):
+        for row in (span.start + np.flatnonzero(np.isnan(values))).tolist():
             if not is_blank(cell := column.cell(row)) and cell not in request.missing:
                 raise not_a_number(raw, row, index)
     numbers = [each for each in (*request.missing, raw.missing.get(index)) if isinstance(each, int | float)]

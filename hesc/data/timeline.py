@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 from zoneinfo import ZoneInfo
 
@@ -34,7 +35,14 @@ class Timeline:
     fault: DataError | None = None
     """The first gap or repeat. The declared axes may yet account for it."""
 
-    @property
+    @cached_property
+    def distinct(self) -> tuple[Floats, Ints, Ints]:
+        """The distinct keys in order, the first row of each, and each row's position among them."""
+        if self.is_single:
+            return self.keys, np.arange(len(self.keys)), np.arange(len(self.keys))
+        return np.unique(self.keys, return_index=True, return_inverse=True)
+
+    @cached_property
     def is_single(self) -> bool:
         """False where the rows pass through the same times more than once, as for several sites."""
         return bool((np.diff(self.keys) > 0).all())
@@ -74,7 +82,7 @@ def in_time_order(
     return order, timeline
 
 
-def check_zones(series: Sequence[tuple[str, str | None, Timeline]]) -> None:
+def check_zones(series: Sequence[tuple[str, str | None, Timeline]], hint: str) -> None:
     """Refuse series (file, zone asked for, times) whose offsets put them at different times of day."""
     known = [
         (source, zone, line.offset, line.local.min(), line.step)
@@ -90,9 +98,7 @@ def check_zones(series: Sequence[tuple[str, str | None, Timeline]]) -> None:
                 f"it starts at {moment(its_start):%H:%M} in the zone {offset_name(its_offset)}, and {first} "
                 f"at {moment(start):%H:%M} in {offset_name(offset)}: their rows are {apart / 3600:g} h apart"
             )
-            raise DataError(
-                source, problem, 'move both to one clock, as with zone = "Asia/Shanghai" in `read`'
-            )
+            raise DataError(source, problem, hint)
 
 
 class _Ordering:
@@ -179,7 +185,7 @@ class _Ordering:
                 continue
             trial = without_calendar_jumps((keys - offsets)[~skipped], local[~skipped], step)
             if (
-                count := len(self._wrong(np.sort(trial), step)) + (self.blank.any() and not skipped.any())
+                count := len(self._wrong(np.sort(trial), step)) + bool(self.blank.any() and not skipped.any())
             ) < least:
                 least, rows, best = count, np.flatnonzero(~skipped), trial
         return rows, best

@@ -1,6 +1,8 @@
 """MPS and aux files: each dialect, each way to save them, and what is refused."""
 
+import gzip
 import random
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -138,6 +140,19 @@ def test_fixed_columns_allow_spaces_in_names(save):
 def test_a_fault_is_named_with_its_line(save, old, new, words):
     with pytest.raises(HescError, match=words):
         read_instance(*save(MPS.replace(old, new), DIALECTS["indices"].replace(old, new)))
+
+
+def test_gzipped_and_mutated_bytes(tmp_path):
+    choose, path = random.Random(0), tmp_path / "plant.mps.gz"
+    path.write_bytes(gzip.compress(MPS.encode()))
+    assert read_mps(path).text == MPS
+    for original in (MPS.encode(), path.read_bytes()) * 100:
+        data = bytearray(original)
+        at = choose.randrange(len(data))
+        data[at : at + choose.randrange(4)] = choose.randbytes(choose.randrange(4))
+        path.write_bytes(data)
+        with suppress(HescError):
+            assert read_instance(path).width
 
 
 def test_damaged_files_are_read_or_refused_but_never_crash(save):

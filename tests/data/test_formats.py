@@ -39,7 +39,9 @@ def x_of(model):
 
 @pytest.mark.parametrize("name", ["a.parquet", "a.json", "a.jsonl", "a.csv.gz", "a.nc", "long.nc"])
 def test_what_pandas_and_xarray_write(name):
-    frame = pd.DataFrame({"s": [3.5, 4], "n": [1, 2]}, pd.date_range("2030-01-01", periods=2, freq="h", name="time"))
+    frame = pd.DataFrame(
+        {"s": [3.5, 4], "n": [1, 2]}, pd.date_range("2030-01-01", periods=2, freq="h", name="time")
+    )
     flat = frame.reset_index()
     {
         "a.parquet": frame.to_parquet,
@@ -47,7 +49,13 @@ def test_what_pandas_and_xarray_write(name):
         "a.jsonl": lambda to: flat.to_json(to, orient="records", lines=True, date_format="iso"),
         "a.csv.gz": frame.to_csv,
         "a.nc": lambda to: frame.to_xarray().to_netcdf(to, engine="scipy"),
-        "long.nc": lambda to: frame.stack().rename_axis(["time", "bus"]).to_xarray().rename("v").to_netcdf(to, engine="h5netcdf"),
+        "long.nc": lambda to: (
+            frame.stack()
+            .rename_axis(["time", "bus"])
+            .to_xarray()
+            .rename("v")
+            .to_netcdf(to, engine="h5netcdf")
+        ),
     }[name](name)
     model = f'set Bus = {{"n", "s"}}\nparam x[Bus, time] = read("{name}")\ntime Hour = 1..2'
     assert x_of(model) == [[1, 2], [3.5, 4]]
@@ -70,7 +78,9 @@ def test_codes_that_formats_define_are_not_data():
     Path("a.epw").write_text(EPW.read_text().replace(",280,100,", ",280,9999,", 1))
     with pytest.raises(DataError, match=r"row 9.*9999 is the code"):
         read_numbers("a.epw", "Global Horizontal Radiation")
-    Path("a.csv").write_text("Source,Location ID\nNSRDB,1\nYear,Month,Day,Hour,Minute,Temperature\n2020,1,1,0,30,-9999\n")
+    Path("a.csv").write_text(
+        "Source,Location ID\nNSRDB,1\nYear,Month,Day,Hour,Minute,Temperature\n2020,1,1,0,30,-9999\n"
+    )
     with pytest.raises(DataError, match="-9999 is the code"):
         read_numbers("a.csv", "temp_air")
 
@@ -86,7 +96,10 @@ def test_an_error_cell_is_not_filled():
 
 def test_a_matpower_case():
     Path("a.m").write_text(CASE)
-    assert x_of('set Bus = {4, 7}\nparam x[Bus] = read("a.m", column = "Pd") / read("a.m", sheet = "baseMVA")') == [0.01, 0.205]
+    assert x_of(
+        'set Bus = {4, 7}\nparam x[Bus] = read("a.m", column = "Pd") / base\n'
+        'param base = read("a.m", sheet = "baseMVA")'
+    ) == [0.01, 0.205]
     assert read_labels("a.m", "bus", sheet="gen") == [7, 4]
     assert read_numbers("a.m", ["Qmax", "Pmax"]).values.tolist() == [[np.inf, 80], [9, 60]]
     Path("a.m").write_text(CASE + "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;")

@@ -14,8 +14,8 @@ from scipy.io import savemat
 
 from hesc.compiler.elaboration import elaborate_text
 from hesc.data.errors import DataError
-from hesc.dsl.diagnostics import ModelError
 from hesc.data.tables import read_labels, read_numbers
+from hesc.dsl.diagnostics import ModelError
 
 ROUNDS = 5000 if os.environ.get("HYPOTHESIS_PROFILE") == "thorough" else 80
 SCRAPS = [
@@ -29,7 +29,8 @@ SCRAPS = [
 
 MODELS = [
     'time H = 1..2\nset K = {{"x", "y"}}\nparam p[K, time] = read("{}", default = 0)',
-    'time H = 1..2\nparam p[time] = read("{}", column = "a", fill = "linear", resample = "mean", zone = "UTC")',
+    'time H = 1..2\nparam p[time] = read("{}", column = "a", fill = "linear", '
+    'resample = "mean", zone = "UTC")',
     'time H = 1..2\nrandom w[time]\nuncertainty S = samples(w = read("{}", fill = "previous"))',
 ]
 

@@ -16,7 +16,6 @@ from hesc.compiler.elaboration.mistakes import Mistake
 from hesc.compiler.elaboration.scopes import Scope
 from hesc.compiler.elaboration.tabular import from_python
 from hesc.compiler.elaboration.values import Array, Sheet, members_array
-from hesc.data.objects import is_labelled
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import Source, Span
 from hesc.dsl.parser import parse_past_errors
@@ -106,7 +105,8 @@ def _converted(given: Any, axes: Axes, node: syntax.Param, scope: Scope) -> Give
         return None
     if np.ma.is_masked(given) and not given.ndim:
         raise Mistake(f"the value given for `{node.name.name}` is masked", "give a number")
-    if (is_labelled(given) and getattr(given, "ndim", 1)) or np.ma.is_masked(given):
+    is_labelled = hasattr(given, "iloc") or hasattr(given, "coords")
+    if (is_labelled and getattr(given, "ndim", None) != 0) or np.ma.is_masked(given):
         return from_python(given, axes, node, scope)
     if isinstance(given, Mapping):
         return Array.listing(_cells(_by_members(given, axes)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,10 +17,11 @@ from hesc.compiler.elaboration.mistakes import Mistake
 from hesc.compiler.elaboration.scopes import Scope
 from hesc.compiler.elaboration.tabular import Reading, as_mistakes, dimensions_of
 from hesc.compiler.elaboration.values import Array, Sets, Sheet, as_member, is_unnamed, members_array
-from hesc.data.resampling import filled, moved, resampled
-from hesc.data.sources import Source
-from hesc.data.tables import Request, select
 from hesc.dsl import syntax
+
+if TYPE_CHECKING:
+    from hesc.data.sources import Source
+    from hesc.data.tables import Request
 
 _STEPS_PER_FILE = 100
 _CHOICES = {
@@ -54,7 +55,7 @@ def read(call: syntax.Call, scope: Scope) -> Array:
     axes = tuple(axis for axis in wanted.axes if axis not in fixed) if wanted else ()
     is_headed = "column" in options and _names_headings(bound["column"], options["column"], scope)
     results = []
-    for iteration in firsts:
+    for iteration in firsts.tolist():
         scope.run.spend(_STEPS_PER_FILE, call)
         chosen = {name: _entry(value, iteration) for name, value in options.items()}
         origin = _source(source if isinstance(source, Sheet) else _entry(source, iteration), call, scope)
@@ -113,7 +114,7 @@ def _indexed(scope: Scope, axes: Axes) -> dict[Axis, Ints]:
 
 
 def _at_each_iteration(array: Array, indexed: dict[Axis, Ints], count: int) -> Array:
-    taken = tuple(axis for axis in array.axes if axis in indexed)
+    taken = tuple(axis for axis in array.axes if indexed and axis in indexed)
     if not taken:
         return array
     kept = tuple(axis for axis in array.axes if axis not in taken)
@@ -171,6 +172,8 @@ def _entry(array: Array, iteration: int) -> Array:
 
 
 def _source(given: Array | Sheet, call: syntax.Call, scope: Scope) -> Source:
+    from hesc.data.sources import Source
+
     if isinstance(given, Sheet):
         return given.source
     first = given.tables[0] if given.tables else None
@@ -191,6 +194,8 @@ def _source(given: Array | Sheet, call: syntax.Call, scope: Scope) -> Source:
 
 
 def _request(options: dict[str, list[Any]], is_headed: bool, as_labels: bool, is_for_set: bool) -> Request:
+    from hesc.data.tables import Request
+
     columns, rows, sheets = (
         [_whole_or_text(each, name) for each in options.get(name, ())] for name in _OPTIONS[:3]
     )
@@ -222,6 +227,9 @@ def _request(options: dict[str, list[Any]], is_headed: bool, as_labels: bool, is
 def _reading(
     source: Source, options: dict[str, Array], is_headed: bool, axes: Axes, call: syntax.Call, scope: Scope
 ) -> Reading:
+    from hesc.data.resampling import filled, moved, resampled
+    from hesc.data.tables import select
+
     given = {name: value.flat.tolist() for name, value in options.items()}
     as_labels = scope.wanted is not None and scope.wanted.as_labels
     request = _request(given, is_headed, as_labels, as_labels and not (scope.wanted and scope.wanted.axes))
@@ -230,7 +238,7 @@ def _reading(
     if not as_labels and "default" in options and options["default"].is_text:
         raise Mistake("`default` is text, and numbers are read here", "declare the parameter `in` a set")
     with as_mistakes():
-        table = select(source, request, [each.keys for each in dimensions_of(axes, scope)])
+        table = select(source, request, dimensions_of(axes, scope))
         if "fill" in given:
             table, count = filled(table, given["fill"][0])
             if count:

@@ -1,11 +1,14 @@
-"""A table's values as an array: laid over declared axes, or a list that remembers its table until it is."""
+"""A table's values as an array: laid over declared axes, or a list that remembers its table until it is.
+
+The readers are imported where they are used, so that a model without tables starts quickly.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,15 +20,16 @@ from hesc.compiler.elaboration.mistakes import Mistake, Unready, within
 from hesc.compiler.elaboration.scopes import TIME_AXIS, Scope
 from hesc.compiler.elaboration.values import Array, Sheet, list_axes, members_array
 from hesc.data.errors import DataError
-from hesc.data.grid import fold
-from hesc.data.labels import Dimension
-from hesc.data.matching import Match, match
-from hesc.data.raw import Kind
-from hesc.data.sources import Source
-from hesc.data.tables import Request, Table, select
-from hesc.data.timeline import check_zones
 from hesc.dsl import syntax
 from hesc.limits import ARRAY_SIZE
+
+if TYPE_CHECKING:
+    from hesc.data.labels import Dimension
+    from hesc.data.matching import Match
+    from hesc.data.sources import Source
+    from hesc.data.tables import Table
+
+_ZONE_HINT = 'move both to one clock, as with zone = "Asia/Shanghai" in `read`'
 
 
 @contextmanager
@@ -54,6 +58,9 @@ class Reading:
         return self._listed is not None and np.may_share_memory(array.values, self._listed)
 
     def match(self, axes: Axes, as_samples: bool = False) -> Match:
+        from hesc.data.grid import fold
+        from hesc.data.matching import match
+
         top = self.scope.run.worlds[0].top
         sets = {fold(name) for name, symbols in top.names.items() if isinstance(symbols[0].node, syntax.Set)}
         with as_mistakes():
@@ -118,13 +125,15 @@ class Reading:
         return array.pluck(Array(axes, entries + found.positions, pick=array.pick)), found.positions
 
     def _accept(self, found: Match) -> None:
+        from hesc.data.timeline import check_zones
+
         for warning in found.warnings:
             self.scope.warn(warning, self.node)
         if found.is_timed and self.table.timeline is not None:
             series = self.scope.run.inputs.setdefault("series", {})
             series[self.table.raw.source, self.table.request.zone] = self.table.timeline
             with as_mistakes():
-                check_zones([(name, zone, line) for (name, zone), line in series.items()])
+                check_zones([(name, zone, line) for (name, zone), line in series.items()], _ZONE_HINT)
 
 
 def _tidy(values: NDArray[Any]) -> NDArray[Any]:
@@ -132,6 +141,8 @@ def _tidy(values: NDArray[Any]) -> NDArray[Any]:
 
 
 def dimensions_of(axes: Axes, scope: Scope) -> list[Dimension]:
+    from hesc.data.labels import Dimension
+
     time = _time_among(axes, scope)
     known = scope.run.inputs.setdefault("dimensions", {})
     dimensions = []
@@ -154,6 +165,10 @@ def _time_among(axes: Axes, scope: Scope) -> ir.Time | None:
 
 def from_python(given: Any, axes: Axes, node: syntax.Param, scope: Scope) -> Array | Sheet:
     """A pandas or xarray object, or a masked array, as a parameter's value or in place of a file."""
+    from hesc.data.raw import Kind
+    from hesc.data.sources import Source
+    from hesc.data.tables import Request, select
+
     source = Source(f"the value given for `{node.name.name}`", given)
 
     def reading() -> Reading:

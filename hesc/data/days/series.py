@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from hesc.data.columns import find_columns
 from hesc.data.errors import DataError
 from hesc.data.grid import role_of
+from hesc.data.resampling import moved
 from hesc.data.sources import Source
 from hesc.data.tables import Request, Rows, Sheet, Table, read_numbers, select
 from hesc.data.timeline import check_zones
@@ -56,11 +57,16 @@ def read_year(
     start: date | None = None,
     rows: Rows = None,
     sheet: Sheet = None,
+    zone: str | None = None,
 ) -> Year:
     """Read files that have a column for each series, or one series with a row for each day."""
     files = [paths] if isinstance(paths, Path | str) else list(paths)
     own = list(columns) if columns and len(files) == 1 else None
     tables = [read_numbers(file, own, rows, sheet) for file in files]
+    if zone is not None:
+        tables = [
+            moved(replace(table, request=replace(table.request, zone=zone)), zone)[0] for table in tables
+        ]
     if own and len(own) == len(tables[0].names):
         tables = [replace(tables[0], names=own)]
     year = _join(list(zip(map(str, files), tables, strict=True)), step, start)
@@ -75,7 +81,11 @@ def _as_table(source: str, name: str, values: ArrayLike) -> Table:
         column = np.asarray(values, dtype=float).reshape(-1, 1)
     except (TypeError, ValueError):
         raise DataError(source, "it does not hold numbers", "leave it out") from None
-    if len(gaps := np.flatnonzero(~np.isfinite(column) | np.ma.getmaskarray(values).reshape(-1, 1))):
+    if len(
+        gaps := np.flatnonzero(
+            ~np.isfinite(column) | np.ma.getmaskarray(np.asanyarray(values)).reshape(-1, 1)
+        )
+    ):
         raise DataError(f"{source}, row {gaps[0] + 1}", "this is not a finite number", "fill it in")
     has_times = hasattr(getattr(values, "index", None), "tz_localize")
     table = select(Source(source, values if has_times else column), Request())
@@ -151,7 +161,10 @@ def _dates(table: Table, rows_per_day: int) -> Dates | None:
 
 
 def _join(tables: list[tuple[str, Table]], step: float | None, start: date | None) -> Year:
-    check_zones([(source, None, table.timeline) for source, table in tables if table.timeline])
+    hint = "move both to one clock, as with --zone Asia/Shanghai"
+    check_zones(
+        [(source, table.request.zone, table.timeline) for source, table in tables if table.timeline], hint
+    )
     parts = [(source, _days_of(table, source, step)) for source, table in tables]
     if not parts:
         raise HescError("error: there are no series; give at least one")
