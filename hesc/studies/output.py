@@ -74,7 +74,7 @@ def write_result(folder: Path | str, model: Model, result: Result, *, overwrite:
         name: lines for name, lines in result_tables(model.problem, result).items() if lines is not None
     }
     report = result_page(title, model.problem, result)
-    _write(_output(folder, "result", overwrite, model.inputs), result.to_json(), tables, report)
+    _write(_output(folder, "result", overwrite, model.inputs), result.to_json(whole=True), tables, report)
 
 
 def require_room_for_result(folder: Path, model: Model, overwrite: bool) -> None:

@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from hesc.backends.solution import Solution
 from hesc.compiler.analysis import mentions, random_columns
-from hesc.compiler.arrays import Affine, Floats
 from hesc.compiler.ir import Problem, Samples
 from hesc.compiler.sets.empirical import Empirical
+from hesc.results.arrays import (
+    Labelled,
+    expressions_at,
+    hours_of,
+    measures_at,
+    per_hour,
+    random_arrays,
+    variables_at,
+)
 from hesc.results.report.spreadsheet import Block, record_lines, tidy_lines
 from hesc.results.report.uncertainty import losses_of, moves_of, risk_name, run_names
 from hesc.results.result import Result
@@ -23,7 +31,7 @@ def possible_tables(problem: Problem) -> list[str]:
     """The tables that a solve of this problem may have something for."""
     possible = {
         "variables": problem.has_role("decision").any(),
-        "expressions": _expressions(problem),
+        "expressions": problem.expressions or problem.formulas or problem.lower_levels or problem.risks,
         "operation": problem.risks,
         "contributions": any(each.contributions for each in problem.expressions),
         "losses": problem.risks,
@@ -37,14 +45,12 @@ def possible_tables(problem: Problem) -> list[str]:
 def result_tables(problem: Problem, result: Result) -> dict[str, Iterator[str] | None]:
     """Every table that a solve can write, or None for one that this result has nothing for."""
     solution = result._solution or Solution(np.full(problem.width, np.nan))
-    decisions = [
-        (v.name, Affine.of_columns(v.axes, v.columns)) for v in problem.variables if v.role == "decision"
-    ]
+    certain = expressions_at(problem, solution.point) | measures_at(problem, solution.point)
     rounds = [each._asdict() for each in result._rounds]
     return {
-        "variables": _tidy(["name"], _fixed(decisions, solution.point)),
-        "expressions": _tidy(["name"], _fixed(_expressions(problem), solution.point)),
-        "operation": _tidy([*_SAMPLE, "name"], _operation(problem, solution, decisions)),
+        "variables": _tidy(["name"], _fixed(variables_at(problem, solution.point))),
+        "expressions": _tidy(["name"], _fixed(certain)),
+        "operation": _tidy([*_SAMPLE, "name"], _operation(problem, solution)),
         "contributions": _tidy([*_SAMPLE, "account", "contributor"], _contributions(problem, solution)),
         "losses": _tidy(["risk", *_SAMPLE], _losses(problem, solution), ["probability", "loss"]),
         "worst_case": _tidy(
@@ -53,7 +59,9 @@ def result_tables(problem: Problem, result: Result) -> dict[str, Iterator[str] |
             ["moved", "observed", "change"],
         ),
         "shadow_prices": _tidy(
-            [*_SAMPLE, "constraint", "relation", "level"], _prices(problem, solution), ["price"]
+            [*_SAMPLE, "constraint", "relation", "level"],
+            _prices(problem, solution),
+            ["price", "energy_price"],
         ),
         "convergence": record_lines(rounds) if rounds else None,
     }
@@ -66,28 +74,18 @@ def _tidy(
     return tidy_lines(keys, measures, known) if known else None
 
 
-def _expressions(problem: Problem) -> list[tuple[str, Affine]]:
-    columns = [level.value for level in problem.levels if level.value is not None]
-    columns += [int(risk.target[0]) for risk in problem.risks]
-    scalars = [(problem.name_of(column), Affine.of_columns((), np.array([column]))) for column in columns]
-    return [(each.name, each.body) for each in problem.expressions] + scalars
-
-
-def _fixed(arrays: Sequence[tuple[str, Affine]], point: Floats) -> Iterator[Block]:
-    return (Block([[name]], body.axes, body.at(point[None])) for name, body in arrays)
+def _fixed(arrays: Mapping[str, Labelled]) -> Iterator[Block]:
+    return (Block([[name]], each.axes, each.values[None]) for name, each in arrays.items())
 
 
 def _sample_keys(name: str, samples: Samples, *rest: Any) -> list[list[Any]]:
     return [[name, number, *rest] for number in samples.numbers]
 
 
-def _operation(problem: Problem, solution: Solution, decisions: list[tuple[str, Affine]]) -> Iterator[Block]:
-    random = random_columns(problem)
-    nature = [(v.name, Affine.of_columns(v.axes, v.columns)) for v in problem.variables if v.role == "random"]
+def _operation(problem: Problem, solution: Solution) -> Iterator[Block]:
     for samples, run in run_names(problem, solution).items():
-        for name, body in (*nature, *decisions, *_expressions(problem)):
-            values = np.where(mentions(body, random), body.at(solution.runs[samples]), np.nan)
-            yield Block(_sample_keys(run, samples, name), body.axes, values)
+        for name, each in random_arrays(problem, solution, samples).items():
+            yield Block(_sample_keys(run, samples, name), each.axes, each.values)
 
 
 def _contributions(problem: Problem, solution: Solution) -> Iterator[Block]:
@@ -134,4 +132,6 @@ def _prices(problem: Problem, solution: Solution) -> Iterator[Block]:
         keys: list[list[Any]] = [[None, None, *rest]]
         if prices.samples is not None:
             keys = _sample_keys(names[prices.samples], prices.samples, *rest)
-        yield Block(keys, constraint.body.axes, prices.values)
+        hours = hours_of(problem.time, constraint.body.axes)
+        for_energy = per_hour(prices.values, np.zeros(1) if hours is None else hours)
+        yield Block(keys, constraint.body.axes, np.stack([prices.values, for_energy], axis=-1))
