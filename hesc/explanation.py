@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from hesc.backends.methods.prices import price_steps
 from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.analysis import random_columns
 from hesc.compiler.ir import NATURE, UPPER, Problem
 from hesc.compiler.passes.chain import Plan
+from hesc.compiler.passes.decompose.extensive import extensive_form
 from hesc.compiler.passes.rewrite import Step
 from hesc.errors import HescError
 from hesc.options import Options
@@ -28,7 +30,9 @@ def explanation(problem: Problem, method: str, worst_case: str) -> dict[str, Any
         from hesc.backends.methods.robust import describe
 
         steps += describe(first, worst_case)
-    if first.followers:
+    if first.staged.has_prices:
+        steps += price_steps(extensive_form(first.staged).bilevel)
+    elif first.followers:
         steps += _kkt_steps(problem, worst_case)
     return {
         "format": FORMAT,

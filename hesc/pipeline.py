@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from hesc.backends.methods.answer import Answer
+from hesc.backends.methods.prices import cancels
 from hesc.backends.methods.registry import Method, choose, methods
 from hesc.backends.methods.robust import solve_robust
 from hesc.backends.methods.unbounded import unbounded_error, unbounded_level
@@ -68,6 +69,8 @@ class Pipeline:
         finer: int | None = None,
     ) -> None:
         self.problem, self._keep_levels, settings = problem, keep_levels, settings or Settings()
+        asked = methods().get(settings.method)
+        self._may_keep_products = scaled and not keep_levels and (asked is None or asked.takes_prices)
         self._plans: dict[bool, Plan] = {}
         try:
             with _compiling(settings):
@@ -133,6 +136,8 @@ class Pipeline:
 
     def _plan_with(self, pairs: list[Bools] | None) -> Plan:
         with _compiling(self.settings):
+            if self._may_keep_products and (plan := self._planner.plan_with_whole_prices()) and cancels(plan):
+                return plan
             return self._planner.plan(pairs)
 
     def _solve_lazily(self) -> Answer:

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 
+from hesc.backends.methods.prices import price_program
 from hesc.backends.methods.unbounded import unbounded_error, unbounded_level
 from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.ir import Problem
+from hesc.compiler.passes.bilevel.identities import Identity, identities
+from hesc.compiler.passes.bilevel.kkt_system import kkt_system
 from hesc.compiler.passes.decompose.extensive import extensive_form
 from hesc.compiler.passes.rewrite import Step
-from hesc.compiler.program import BilevelProgram, Follower, NamedProgram
+from hesc.compiler.prices import quadratics
+from hesc.compiler.program import NO_PRODUCTS, BilevelProgram, Follower, NamedProgram, Products
+from hesc.errors import HescError
 from hesc.pipeline import Pipeline
 
 
@@ -21,10 +27,12 @@ class Flat:
     steps: tuple[Step, ...]
     assumptions: tuple[str, ...]
     followers: tuple[Follower, ...] = ()
+    products: Products = NO_PRODUCTS
+    has_prices: bool = False
 
     @property
     def bilevel(self) -> BilevelProgram:
-        return BilevelProgram(self.program, self.followers)
+        return BilevelProgram(self.program, self.followers, self.products, self.has_prices)
 
     @property
     def caveats(self) -> list[str]:
@@ -50,14 +58,34 @@ def flatten(problem: Problem, worst_case: str = "auto", keep_levels: bool = Fals
         staged, more, assumptions = finite_form(plan, worst_case)
         steps += more
     extensive = extensive_form(staged)
-    return Flat(extensive.named, (*steps, extensive.step), assumptions, extensive.followers)
+    return Flat(
+        extensive.named,
+        (*steps, extensive.step),
+        assumptions,
+        extensive.followers,
+        staged.products,
+        staged.has_prices,
+    )
+
+
+def price_identities(problem: Problem) -> list[Identity]:
+    """How the model's products of price and quantity cancel."""
+    if not quadratics(problem):
+        return []
+    with suppress(HescError):
+        return list(identities(kkt_system(flatten(problem).bilevel, solve_program)))
+    return []
 
 
 def single_level(problem: Problem, worst_case: str = "auto", big_m: float | None = None) -> Flat:
     flat = flatten(problem, worst_case)
-    if not flat.followers:
+    if not flat.followers and not flat.has_prices:
         return flat
     from hesc.compiler.passes.bilevel.kkt import kkt_program
 
-    kkt = kkt_program(flat.bilevel, solve_program, big_m)
+    kkt = (
+        price_program(flat.bilevel, big_m)
+        if flat.has_prices
+        else kkt_program(flat.bilevel, solve_program, big_m)
+    )
     return Flat(kkt.program, (*flat.steps, *kkt.steps), (*flat.assumptions, *kkt.assumptions))

@@ -114,6 +114,8 @@ def _bilevel_texts(model: "Model", worst_case: str, name: str) -> tuple[str, str
     if not model.problem.lower_levels:
         raise HescError("error: this model has no lower level\n  help: use `--target milp`")
     flat = flatten(model.problem, worst_case, keep_levels=True)
+    if flat.has_prices:
+        raise HescError("error: an aux file cannot hold prices or products\n  help: use `--target milp`")
     for caveat in flat.caveats:
         print(f"warning: {caveat}", file=sys.stderr)
     return bilevel_texts(flat.bilevel, name)
@@ -128,8 +130,9 @@ def _text(model: "Model", path: Path, target: str, after: str | None) -> str:
         raise HescError(f"{path}: error: `--target {target}` needs a .hes file\n  help: use `--target ir`")
     if target == "latex":
         from hesc.backends.emitters.latex import latex_source
+        from hesc.single_level import price_identities
 
-        return latex_source(path, model.params)
+        return latex_source(path, model.params, price_identities(model.problem))
     from hesc.rl.module import env_source
 
     return env_source(path, model.params)

@@ -17,7 +17,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeAlias, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from hesc.compiler.arrays import Affine, Axes, Axis, Bools, Floats, Ints, label
+from hesc.compiler.arrays import Affine, Axes, Axis, Bools, Floats, Ints, label, shape_of
 from hesc.compiler.formulas import Operation
 from hesc.compiler.uncertainty import Samples as Samples
 from hesc.compiler.uncertainty import Uncertainty as Uncertainty
@@ -28,8 +28,9 @@ UPPER = 0
 NATURE = -1
 """The owner of the random variables."""
 
-Role: TypeAlias = Literal["decision", "random", "value", "defined", "auxiliary"]
-"""`value` is a lower level's optimum, `defined` a definition's target, `auxiliary` a pass's own."""
+Role: TypeAlias = Literal["decision", "random", "value", "dual", "defined", "auxiliary"]
+"""`value` is a lower level's optimum, `dual` a dual of its constraint, `defined` a definition's target and
+`auxiliary` a pass's own."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +92,8 @@ class Constraint:
     labelled: bool = False
     limit: Limit | None = None
     restates: tuple[Restatement, ...] = ()
+    duals: Ints | None = None
+    """The lower level's columns that stand for the rows' duals, where the model mentions those."""
 
     @property
     def limits(self) -> tuple[Floats, Floats]:
@@ -142,6 +145,8 @@ class Definition(Construct):
     target: Ints
     scales_design: bool = False
     """Whether it is linear once a sample is known, as a product of a random variable and a size."""
+    is_quadratic: ClassVar[bool] = False
+    """Whether it is the product of its two arguments and has no linear form."""
     rising: ClassVar[bool] = False
     """Whether the target never falls as an argument rises."""
     bilinear: ClassVar[bool] = False
@@ -305,6 +310,22 @@ class Time:
     def hours(self) -> Floats:
         """`weight * dt`, with a row for each period and a column for each step."""
         return np.outer(self.weights, self.durations)
+
+    def hours_of(self, axes: Axes) -> Floats | None:
+        """`weight * dt` for each element of an array; None if it runs over neither steps nor periods."""
+        names = [axis.name for axis in axes]
+        sets = [each for each in (self.periods, self.axis) if each and each.name in names]
+        if not sets:
+            return None
+        hours = self.hours if self.axis in sets else self.weights[:, None]
+        # A row that is stated once for all periods binds in them all.
+        hours = hours if self.periods in sets else hours.sum(axis=0, keepdims=True)
+        index: list[Ints | int] = [0, 0]
+        for each in sets:
+            place, order = names.index(each.name), {member: n for n, member in enumerate(each.members)}
+            positions = np.array([order[member] for member in axes[place].members], np.int64)
+            index[each is self.axis] = positions.reshape([-1 if n == place else 1 for n in range(len(axes))])
+        return np.broadcast_to(hours[index[0], index[1]], shape_of(axes)).ravel()
 
 
 @dataclass(frozen=True, eq=False)

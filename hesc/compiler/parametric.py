@@ -135,7 +135,7 @@ class Expansion:
         for product in problem.definitions:
             if product.scales_design:
                 self.products[product.target] = True
-                element, left, right, weight = _row_products(*map(self._with_one, product.arguments))
+                element, left, right, weight = row_products(*map(self._with_one, product.arguments))
                 terms.append((product.target[element], column[right], self._coordinate[left], weight))
         plain = np.flatnonzero(np.append(~self.products, True))
         terms.append((plain, column[plain], self._coordinate[plain], np.ones(len(plain))))
@@ -176,7 +176,7 @@ class Expansion:
         return sparse.hstack([widen(expression.matrix, self._width), constant], format="csr")
 
 
-def _row_products(left: Matrix, right: Matrix) -> tuple[Ints, Ints, Ints, Floats]:
+def row_products(left: Matrix, right: Matrix) -> tuple[Ints, Ints, Ints, Floats]:
     """Each pair of entries that share a row: the row, the two columns and the product."""
     across = np.diff(right.indptr)
     counts = np.diff(left.indptr) * across

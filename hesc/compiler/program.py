@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from hesc.compiler.arrays import Axes, Bools, Floats, Ints, Matrix, stack
+from hesc.compiler.arrays import Affine, Axes, Axis, Bools, Floats, Ints, Matrix, stack
 from hesc.dsl.diagnostics import Origin
 
 Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "unbounded", "no_solution"]
@@ -110,13 +110,29 @@ class NamedProgram:
 class Follower:
     """Chooses `columns`, within their bounds and `rows`, to minimise `cost @ v[columns]`.
 
-    Its rows mention only its own columns and the leader's.
+    Its rows mention only its own columns and the leader's. `duals` has, for each row, the column that stands
+    for `sign` times its dual, or -1. It may be empty.
     """
 
     name: str
     columns: Ints
     rows: Ints
     cost: Floats
+    duals: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    sign: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Products:
+    """`v[targets] == left * right`, which no row of the program says."""
+
+    targets: Ints
+    left: Affine
+    right: Affine
+
+
+_NOTHING = Affine.of_numbers((Axis("none", ()),), [])
+NO_PRODUCTS = Products(np.zeros(0, np.int64), _NOTHING, _NOTHING)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +141,8 @@ class BilevelProgram:
 
     relaxation: NamedProgram
     followers: tuple[Follower, ...]
+    products: Products = NO_PRODUCTS
+    has_prices: bool = False
 
 
 def relative_gap(objective: float, bound: float) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from hesc.compiler.arrays import Affine, Axes, Floats, Ints, distances_between
 from hesc.compiler.ir import Risk, Samples
 from hesc.compiler.polytope import Polytope
-from hesc.compiler.program import NamedProgram
+from hesc.compiler.program import NO_PRODUCTS, NamedProgram, Products
 from hesc.compiler.templates import Template
 
 
@@ -110,6 +110,9 @@ class Staged:
     transports: tuple[Transport, ...] = ()
     balls: tuple[Ball, ...] = ()
     saddles: tuple[Saddle, ...] = ()
+    products: Products = NO_PRODUCTS
+    has_prices: bool = False
+    """Whether the master has products or uses duals, which only the followers' optimality conditions hold."""
 
     @property
     def generates(self) -> bool:

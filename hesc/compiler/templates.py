@@ -33,6 +33,8 @@ class Template:
     columns: tuple[Block, ...]
     rows: tuple[Block, ...]
     terms: Parametric | None = None
+    duals: Ints | None = None
+    """For each row, the column that stands for its dual, or -1. No row says what that column is."""
 
     @property
     def felt(self) -> Bools:
@@ -98,7 +100,7 @@ def template_of(
 ) -> Template:
     """The template that chooses the columns `own` within the `kept` rows."""
     whole = expand(joined([rows.body.take(np.flatnonzero(kept), ()), cost], ()))
-    needed = problem.has_role("decision")
+    needed = problem.has_role("decision", "dual")
     needed[whole.columns] = True
     columns = np.flatnonzero(own & needed)
     inner, links = whole.entries(own[whole.columns]), whole.entries(~own[whole.columns])
@@ -140,9 +142,16 @@ def level_template(problem: Problem, level: int, expand: Expansion) -> Template:
     """A lower level, as a minimisation."""
     each, rows = problem.levels[level], Rows([c for c in problem.constraints if c.level == level])
     kept = np.ones(rows.body.size, bool)
-    return template_of(
+    template = template_of(
         each.name, problem, expand, problem.owner == level, rows, kept, each.objective * each.sign
     )
+    if all(c.duals is None for c in rows.constraints):
+        return template
+    duals = [
+        np.full(c.body.size, -1) if c.duals is None else np.searchsorted(template.own, c.duals)
+        for c in rows.constraints
+    ]
+    return replace(template, duals=np.concatenate(duals))
 
 
 def elastic(template: Template, soft: Bools | None = None) -> Template:

@@ -33,6 +33,9 @@ def diagnoser(problem: Problem, answer: Answer, settings: Settings) -> Callable[
     clock = settings.clock
     if answer.solution is not None or (answer.status == "no_solution" and clock.expired):
         return None
+    for step in (each for each in answer.steps if each.name == "unbounded-price"):
+        summary = f"{step.detail[0].upper()}{step.detail[1:]}. {' '.join(step.notes)}"
+        return lambda: _with_defaults({"summary": summary})
     seconds = min(_LEAST_SECONDS + 3 * clock.elapsed, max(clock.remaining, 1.0))
     return partial(_diagnose, problem, answer.status, settings, seconds)
 
@@ -47,6 +50,10 @@ def _diagnose(problem: Problem, status: Status, run: Settings, seconds: float) -
     with suppress(OutOfTime), stopping_on_interrupt(clock), using(settings):
         doctor = _Doctor(problem, settings)
         found = doctor.unbounded() if status == "unbounded" else doctor.infeasible(status)
+    return _with_defaults(found)
+
+
+def _with_defaults(found: Entry) -> Entry:
     return {"summary": "", "conflict": [], "minimal": False, "mends": [], "runaway": []} | found
 
 
@@ -57,6 +64,8 @@ class _Doctor:
 
     def unbounded(self) -> Entry:
         plan = self._pipeline.compile(all_binaries=True)
+        if plan.staged.has_prices:
+            return {"summary": "The objective improves without end while each lower level stays optimal."}
         flat, whole = _flat(plan.staged, _NONZEROS[-1])
         found = unbounded_ray(self._problem, flat, self._clock) if whole else []
         if not found:
@@ -87,7 +96,10 @@ class _Doctor:
         )
 
     def _endless(self, plan: Plan) -> Entry | None:
-        for template in (each.template for each in plan.staged.recourses if each.level is not None):
+        curved = {int(plan.problem.owner[d.target[0]]) for d in plan.problem.definitions if d.is_quadratic}
+        for template in (
+            each.template for each in plan.staged.recourses if each.level not in (None, *curved)
+        ):
             flat = NamedProgram(template.program, template.columns, template.rows)
             if found := unbounded_ray(self._problem, flat, self._clock):
                 summary = f"`{template.name}` has no optimum at any design: nothing in it stops these."

@@ -5,9 +5,9 @@ A merged lower level need not be at its optimum where the upper level has slack,
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from hesc.compiler.parametric import Expansion
 from hesc.compiler.passes.chain import Plan
 from hesc.compiler.staged import Recourse
 from hesc.compiler.templates import level_template
+from hesc.postsolve.priced_evidence import priced_evidence
 from hesc.verify.check import Evidence
 
 
@@ -41,9 +42,13 @@ class _Run:
     settings: Settings
     start: Floats | None = None
     oracle: Operator | None = None
+    priced: Callable[[], Evidence] | None = None
+    """For a follower whose operation and duals the method has chosen."""
 
     @cached_property
     def optima(self) -> _Optima:
+        if self.priced is not None and self.start is not None:
+            return _Optima(self.start, self.priced())
         if self.recourse.template.program.integer.any():
             return self._whole_optima()
         replies = (self.oracle or RecourseOracle(self.recourse)).operate(self.design)
@@ -120,6 +125,13 @@ class Operation:
                 points[:, self._plan.problem.owner == level] = np.where(idle, np.nan, 0.0)[:, None]
                 points[:, run.recourse.template.own] = decisions
                 points[:, self._plan.problem.levels[level or 0].value] = np.where(idle, np.nan, 0.0)
+                if (marks := run.recourse.template.duals) is not None and run.priced is None:
+                    duals = run.optima.evidence.multipliers
+                    points[:, run.recourse.template.own[marks[marks >= 0]]] = (
+                        np.nan
+                        if duals is None
+                        else self._plan.problem.levels[level or 0].sign * duals[:, np.flatnonzero(marks >= 0)]
+                    )
 
     def _planned_runs(self) -> Iterator[_Run]:
         found = self._found
@@ -127,7 +139,10 @@ class Operation:
             if recourse.level is not None:
                 start = found.starts[number] if found.starts else None
                 oracle = found.oracles[number] if found.oracles else None
-                yield _Run(recourse, self._values[recourse.design], self._settings, start, oracle)
+                priced = None
+                if found.multipliers and recourse.follower:
+                    priced = partial(priced_evidence, self._plan.staged, number, found, self._settings)
+                yield _Run(recourse, self._values[recourse.design], self._settings, start, oracle, priced)
 
     def _further_runs(self) -> Iterator[tuple[int, Samples]]:
         """Levels that only need to be feasible often enough, and those at the worst case's points."""

@@ -147,7 +147,8 @@ class DualRecovery:
     def _of_lower(self, number: int) -> Floats:
         """A row for each sample, at the design. It is NaN where the level has no optimum."""
         decisions, duals = self._operations[number]
-        if duals is not None and not self._plan.problem.integer.any():
+        chosen = self._plan.staged.has_prices and self._plan.staged.recourses[number].follower
+        if duals is not None and (chosen or not self._plan.problem.integer.any()):
             return duals
         recourse: Recourse = self._loose.staged.recourses[number]
         template, program = recourse.template, recourse.template.program

@@ -11,6 +11,7 @@ import numpy as np
 
 from hesc.compiler.arrays import Affine
 from hesc.compiler.ir import UPPER, Agent, AgentEntry, Level, Problem, Samples, Uncertainty
+from hesc.compiler.prices import priced_levels, quadratics
 from hesc.dsl.diagnostics import Diagnostic, ModelError, Origin, did_you_mean, error
 
 KINDS = ("dispatch", "sizing")
@@ -68,6 +69,9 @@ class _Key:
 
 
 def read_spec(agent: Agent, problem: Problem) -> Spec:
+    if priced_levels(problem) or quadratics(problem):
+        hint = "environments operate linear models; `hesc solve` solves this one"
+        raise error("a model with prices or quadratic lower levels has no environment", agent.origin, hint)
     spec, errors, seen = Spec(agent.name, _kind(agent), agent.origin), list[Diagnostic](), set()
     for entry in agent.entries:
         try:

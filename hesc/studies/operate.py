@@ -97,6 +97,8 @@ def _run_levels(problem: Problem, options: Options) -> tuple[Solution | None, li
     bare = replace(bare, levels=(upper, *bare.levels[UPPER + 1 :]), definitions=definitions)
     pipeline = _pipeline(bare, options)
     plan, scaling, settings = pipeline.compile(all_binaries=True), pipeline.scaling, pipeline.settings
+    if plan.staged.has_prices:
+        return _solve(bare, options)
     sizes = solve_program(plan.staged.master.program)
     if sizes.values is None:
         return None, []
@@ -146,7 +148,7 @@ def levels_of(problem: Problem, risk: Risk) -> list[int]:
 
 def _reads_decisions(problem: Problem) -> bool:
     """Whether it can matter to the upper level which of its optima a lower level takes."""
-    chosen = (problem.owner > UPPER) & problem.has_role("decision")
+    chosen = (problem.owner > UPPER) & problem.has_role("decision", "dual")
     return any((dependencies(problem, each) & chosen).any() for each in level_expressions(problem, UPPER))
 
 

@@ -37,6 +37,8 @@ class Answer:
     assumptions: tuple[str, ...] = ()
     starts: Sequence[Floats | None] = ()
     oracles: Sequence[Operator | None] = ()
+    multipliers: Sequence[Floats] = ()
+    """Where the upper level has chosen among a follower's duals: each recourse's, a row for each sample."""
     risks: Mapping[int, float] = field(default_factory=dict)
     worst_cases: tuple[WorstCase, ...] = ()
     loose_risks: frozenset[int] = frozenset()

@@ -38,6 +38,8 @@ class Method:
     """Whether it changes a program between solves, which a solver reached through Pyomo cannot do."""
     gives_way: bool = False
     """Whether `auto` chooses, with no error, where it is asked for and refuses."""
+    takes_prices: bool = False
+    """Whether it can hold the duals of followers, and products of continuous factors."""
     self_contained: bool = False
     """Whether it takes the plan with all its binaries, once, and finds worst cases itself."""
 
@@ -62,20 +64,29 @@ def choose(plan: Plan, method: str = "auto", solver: str = "highs") -> tuple[Met
     """The method to run and the reason for it, or an error where the one asked for does not fit."""
     if method != "auto":
         asked = methods()[method]
-        objection = asked.refuses(plan) or _beyond_solver(asked, solver)
+        objection = _beyond_method(asked, plan) or asked.refuses(plan) or _beyond_solver(asked, solver)
         if objection is None:
             return asked, "asked for"
         if not asked.gives_way:
             raise HescError(f"error: {objection}")
     reason, barred = "", None
     for each in methods().values():
-        suits, why = each.suits(plan)
+        suits, why = (False, "") if _beyond_method(each, plan) else each.suits(plan)
         if suits and (objection := _beyond_solver(each, solver)) is not None:
             barred, suits, why = objection, False, f"`{solver}` cannot run `{each.name}`"
         reason = why or reason
         if suits and each.refuses(plan) is None:
             return each, reason
     raise HescError(f"error: {barred}")
+
+
+def _beyond_method(method: Method, plan: Plan) -> str | None:
+    if plan.staged.has_prices and not method.takes_prices:
+        return (
+            f"the method `{method.name}` does not solve a model with prices or quadratic lower levels\n"
+            "  help: leave out `--method`, or use `kkt`"
+        )
+    return None
 
 
 def _beyond_solver(method: Method, solver: str) -> str | None:

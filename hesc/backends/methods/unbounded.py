@@ -29,7 +29,9 @@ def unbounded_level(plan: Plan) -> int | None:
                     expand.points(risk.over.samples),
                 )
             )
-    for level, template, points in runs:
+    # A template does not say what a product is, so its cost may seem to fall for ever.
+    curved = {int(problem.owner[each.target[0]]) for each in problem.definitions if each.is_quadratic}
+    for level, template, points in (run for run in runs if run[0] not in curved):
         if any(_is_unbounded(template.at(p).program) for p in (points if template.terms else points[:1])):
             return level
     return None

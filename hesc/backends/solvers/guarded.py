@@ -178,12 +178,17 @@ def _children(node: Program, weights: Floats, point: Floats | None) -> Iterator[
 
 def has_descent_ray(program: Program) -> bool:
     """Whether the objective falls without end from any feasible point."""
+    return descent_ray(program) is not None
+
+
+def descent_ray(program: Program) -> Floats | None:
+    """A direction in which it does."""
 
     def cone(bounds: Floats, width: float) -> Floats:
         return np.where(np.isfinite(bounds), 0.0, np.copysign(width, bounds))
 
     if not len(sizes := np.abs(program.cost[program.cost != 0])):
-        return False
+        return None
     directions = Program(
         program.cost / max(sizes.min(), 1e-12 * sizes.max()),
         program.matrix,
@@ -194,6 +199,9 @@ def has_descent_ray(program: Program) -> bool:
         np.zeros(program.width, bool),
     )
     steepest = Session(directions).solve()
-    if steepest.values is None:
-        return False
-    return bool(steepest.objective < -1e-9 * (1 + np.abs(directions.cost) @ np.abs(steepest.values)))
+    ray = steepest.values
+    return (
+        ray
+        if ray is not None and steepest.objective < -1e-9 * (1 + np.abs(directions.cost) @ np.abs(ray))
+        else None
+    )

@@ -11,17 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hesc.compiler import ir
-from hesc.compiler.arrays import Floats, Ints, label
+from hesc.compiler.arrays import Axes, Floats, Ints, label
 from hesc.compiler.elaboration.mistakes import Mistake, within
 from hesc.compiler.elaboration.terms import Terms
 from hesc.compiler.elaboration.values import Array
 from hesc.compiler.formulas import Operation
-from hesc.dsl.diagnostics import Origin
+from hesc.dsl.diagnostics import Diagnostic, Origin
 from hesc.limits import ARRAY_SIZE
 
 _COLUMN = np.dtype(
     [("lower", float), ("upper", float), ("owner", np.int64)]
-    + [(flag, bool) for flag in ("integer", "whole", "design")]
+    + [(flag, bool) for flag in ("integer", "whole", "design", "dual")]
 )
 """A `whole` column takes whole values, declared integer or not. A `design` column depends on sizes alone."""
 
@@ -54,6 +54,13 @@ class Draft:
     """The targets of the definitions so far, by what they define."""
     stated: set[Hashable] = field(default_factory=set)
     """The statements so far that were on sizes alone, which each lower level would repeat."""
+
+    rows_of: dict[Hashable, tuple[list[int], Axes | None]] = field(default_factory=dict)
+    """For each statement so far, its constraints' numbers, and its axes if it is one comparison."""
+    refusals: dict[int, Diagnostic] = field(default_factory=dict)
+    """For the target of each product of continuous factors, the error if the model turns out to have no prices."""
+    is_stated: bool = False
+    """Whether all that is still to be worked out is only reported."""
 
     @property
     def reports_only(self) -> bool:

@@ -15,6 +15,7 @@ from hesc.compiler.elaboration import accounts, reports, statements, structure
 from hesc.compiler.elaboration.expressions import evaluate
 from hesc.compiler.elaboration.information import breaches
 from hesc.compiler.elaboration.mistakes import Exhausted, WrongLevel
+from hesc.compiler.elaboration.quadratics import misplaced_products
 from hesc.compiler.elaboration.scopes import Posting, Run, Scope, World
 from hesc.compiler.elaboration.sides import with_low_sides
 from hesc.compiler.elaboration.variables import is_operated_elsewhere
@@ -52,7 +53,11 @@ def run_stages(modules: Sequence[syntax.Module], overrides: Mapping[str, object]
 def problem_of(run: Run, modules: Sequence[syntax.Module]) -> ir.Problem:
     if run.errors:
         raise ModelError(*_in_order(run.errors.values(), modules)[:MOST_ERRORS])
-    return with_low_sides(run.draft.problem())
+    problem = run.draft.problem()
+    run.report(ModelError(*misplaced_products(problem, run.draft.refusals)))
+    if run.errors:
+        raise ModelError(*_in_order(run.errors.values(), modules)[:MOST_ERRORS])
+    return with_low_sides(problem)
 
 
 @contextmanager
@@ -112,11 +117,12 @@ def _state(run: Run) -> None:
     for node, scope in run.actions:
         with scope.reporting(node):
             if isinstance(node, syntax.Constraint) and not scope.is_idle:
-                statements.constrain(node, scope)
+                statements.stated(node, scope)
             elif isinstance(node, syntax.Objective):
                 statements.set_objective(node, scope)
             elif isinstance(node, syntax.Require):
                 statements.require(node, scope)
+    run.draft.is_stated = True
 
 
 def _check_unused(run: Run) -> None:

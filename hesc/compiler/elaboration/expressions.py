@@ -189,7 +189,7 @@ def _power(node: syntax.Power, scope: Scope) -> Array:
     if (
         not exponent.axes
         and (exponent.values == 2).all()
-        and scope.draft.columns["whole"][base.terms.columns].all()
+        and (scope.run.has_lower or scope.draft.columns["whole"][base.terms.columns].all())
     ):
         return multiply(base, base, (quoted(node.base),) * 2, node, scope)
     raise Mistake(f"a power of {quoted(node.base)} is not linear", "approximate it with `piecewise`")

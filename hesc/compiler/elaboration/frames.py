@@ -51,6 +51,11 @@ class Frame:
         return self.axes_of(np.arange(len(self)))
 
     @property
+    def depth(self) -> int:
+        """The number of indices."""
+        return len(self._indices)
+
+    @property
     def set_names(self) -> set[str]:
         """The sets that the indices run through."""
         own = set() if self.index is None else {self.index[0]}

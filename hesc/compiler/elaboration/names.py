@@ -142,8 +142,8 @@ def member(node: syntax.Member, scope: Scope, read: Reader = Symbol.value) -> Va
         raise scope.error(f"{quoted(node.base)} has no member `{name}`", node.member, hint)
     value = _gather(symbols, base.places.values.reshape(-1), read, node, scope)
     if isinstance(value, Handle):
-        return Handle(value.scope, _nested(value.places, base.places))
-    return _nested(value, base.places) if isinstance(value, Array) else value
+        return Handle(value.scope, nested(value.places, base.places))
+    return nested(value, base.places) if isinstance(value, Array) else value
 
 
 def is_none(node: syntax.Expression, scope: Scope) -> bool:
@@ -243,7 +243,7 @@ def _gather(symbols: list[Symbol], iterations: Ints, read: Reader, node: syntax.
     return algebra.interleave(arrays, len(iterations))
 
 
-def _nested(array: Array, places: Array) -> Array:
+def nested(array: Array, places: Array) -> Array:
     """From an entry for each element of `places`, an array with their axes in front."""
     if not places.axes:
         return array if places.pick is None else array.seen_from(places.pick)

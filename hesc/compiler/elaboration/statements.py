@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from hesc.compiler import ir
-from hesc.compiler.arrays import Affine
+from hesc.compiler.arrays import Affine, Axes
 from hesc.compiler.constructs.exclusive import Exclusive
 from hesc.compiler.constructs.implication import Implication
 from hesc.compiler.elaboration import algebra, messages, operands
@@ -20,7 +20,15 @@ from hesc.compiler.elaboration.values import Array
 from hesc.dsl import syntax
 
 
-def constrain(node: syntax.Constraint, scope: Scope) -> None:
+def stated(node: syntax.Constraint, scope: Scope) -> tuple[list[int], Axes | None]:
+    """State a constraint, once, though `dual` may ask for it ahead of its turn. See `Draft.rows_of`."""
+    draft = scope.draft
+    if (node, scope) not in draft.rows_of:
+        draft.rows_of[node, scope] = _constrain(node, scope)
+    return draft.rows_of[node, scope]
+
+
+def _constrain(node: syntax.Constraint, scope: Scope) -> tuple[list[int], Axes | None]:
     body, origin = operands.bare(node.body), scope.origin(node)
     label = node.label.name if node.label else f"line_{node.span.line}"
     if isinstance(body, syntax.Call) and body.function.name == "exclusive":
@@ -38,8 +46,11 @@ def constrain(node: syntax.Constraint, scope: Scope) -> None:
             ):
                 scope.draft.conditions.append(Implication(name, level, on, rows, origin))
     else:
-        for difference, relation, limit in relations(body, scope):
+        found, first = relations(body, scope), len(scope.draft.constraints)
+        for difference, relation, limit in found:
             add_constraint(label, difference, relation, node, scope, node.label is not None, limit)
+        return list(range(first, len(scope.draft.constraints))), found[0][0].axes if len(found) == 1 else None
+    return [], None
 
 
 def add_constraint(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -12,6 +12,7 @@ from hesc.compiler.arrays import Bools, Floats
 from hesc.compiler.ir import Problem
 from hesc.compiler.passes.bilevel.merge_levels import Merge, merge_levels
 from hesc.compiler.passes.bilevel.recognise_value import recognise_value
+from hesc.compiler.passes.bilevel.whole_prices import with_whole_prices
 from hesc.compiler.passes.decompose.stage import stage
 from hesc.compiler.passes.exclusive.relax import relax_exclusive
 from hesc.compiler.passes.exclusive.select import exclusives, keep_exclusive
@@ -70,11 +71,21 @@ class Planner:
 
     def plan(self, kept: Sequence[Bools] | None = None, loose: bool = False) -> Plan:
         """Linearise and stage. `kept` picks the exclusive pairs that get binaries; by default all do."""
-        rewrite = self.simplified
+        return self._plan(self.simplified, kept, loose)
+
+    def plan_with_whole_prices(self) -> Plan | None:
+        """The plan in which a whole price times a follower's quantity stays a product, if there is one."""
+        problem = with_whole_prices(self.simplified.problem, self.merge.followers)
+        return problem and self._plan(replace(self.simplified, problem=problem), None, False)
+
+    def _plan(self, start: Rewrite, kept: Sequence[Bools] | None, loose: bool) -> Plan:
+        rewrite = start
         if kept is not None:
             rewrite = rewrite.then(keep_exclusive(rewrite.problem, kept))
         written = rewrite.problem
-        rewrite = rewrite.then(linearise(written, self._solve, loose))
+        # A tight big-M repeats a constraint, and would share its dual.
+        reads_duals = any(each.duals is not None for each in written.constraints)
+        rewrite = rewrite.then(linearise(written, self._solve, loose or reads_duals))
         staged, steps = stage(rewrite.problem, written, self.merge.followers, self._solve, loose)
         steps = rewrite.steps + self.merge.steps + steps
         return Plan(
@@ -85,7 +96,7 @@ class Planner:
             self.merge.followers,
             written,
             self._source,
-            partial(self.plan, kept, loose=True),
+            partial(self._plan, start, kept, loose=True),
         )
 
 

@@ -21,7 +21,7 @@ from hesc.compiler.usage import given_to_lower_levels, part_of_definition, redef
 
 
 def linearise(problem: Problem, solve: Solve, loose: bool = False) -> Rewrite:
-    """Leave no condition, and no definition but risks and products of a random variable and a design.
+    """Leave no condition, and no definition but risks and the products that have no linear form.
 
     With `loose`, each big-M is so large that no row binds where it is switched off.
     """
@@ -42,7 +42,7 @@ def linearise(problem: Problem, solve: Solve, loose: bool = False) -> Rewrite:
 
 
 def _stays(definition: Definition) -> bool:
-    return isinstance(definition, Risk) or definition.scales_design
+    return isinstance(definition, Risk) or definition.scales_design or definition.is_quadratic
 
 
 def _workspace(original: Problem, solve: Solve, loose: bool) -> Workspace:
@@ -61,7 +61,8 @@ def _workspace(original: Problem, solve: Solve, loose: bool) -> Workspace:
             name, level = problem.variable_of(column).name, int(problem.owner[column])
             part.require_domain(domains, Site(name, level, part.origin, bool(random[column])))
     problem = domains.build()
-    staying = tuple(filter(_stays, original.definitions))
+    staying = tuple(d for d in original.definitions if _stays(d) and not d.is_quadratic)
+    staying = tuple(d for d in parts if d.is_quadratic) + staying
     builder = Builder(replace(problem, definitions=staying, conditions=()))
     return Workspace(problem, builder, BigMs(Bounds(problem, solve), loose), _monotonicity(problem), random)
 

@@ -1,12 +1,13 @@
 """A model as indexed equations, in a complete LaTeX document."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from hesc.backends.emitters.latex.document import document
 from hesc.backends.emitters.latex.reader import Reader
 from hesc.backends.emitters.latex.scopes import Paper
 from hesc.compiler.elaboration.driver import elaborate
+from hesc.compiler.passes.bilevel.identities import Identity
 from hesc.data.text import read_text
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import Source, error
@@ -14,7 +15,9 @@ from hesc.dsl.loader import load
 from hesc.limits import MODEL_BYTES
 
 
-def latex_source(model: Path | Source, overrides: Mapping[str, object] | None = None) -> str:
+def latex_source(
+    model: Path | Source, overrides: Mapping[str, object] | None = None, identities: Sequence[Identity] = ()
+) -> str:
     """The equations come from the text. The model is compiled first, for its errors and its parameters."""
     given = dict(overrides or {})
     source = model if isinstance(model, Source) else _read(model)
@@ -27,7 +30,7 @@ def latex_source(model: Path | Source, overrides: Mapping[str, object] | None = 
     paper = Paper(problem, frozenset(given), names)
     try:
         Reader(paper, modules).read()
-        return document(paper, "Model" if source.path is None else source.path.stem)
+        return document(paper, "Model" if source.path is None else source.path.stem, identities)
     except RecursionError:
         hint = "declare each name before the definitions that use it"
         raise error("the model's definitions nest too deeply to be written as equations", hint=hint) from None

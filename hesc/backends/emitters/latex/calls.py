@@ -11,6 +11,7 @@ from hesc.backends.emitters.latex.formulas import (
     Formula,
     Quantifier,
     Strength,
+    Symbol,
     at_least,
     axes_of,
     fenced,
@@ -225,6 +226,29 @@ def _level(call: _Call) -> Formula:
     return value if call.name == "value" else filled(r"@ \text{ exists}", value, strength=Strength.RELATION)
 
 
+def _dual(call: _Call) -> Formula:
+    """A symbol with the indices of the constraint, and of the level or instance that states it."""
+    path = call.node.arguments[0].value
+    owner = call.reader.value(call.scope, path.base) if isinstance(path, syntax.Member) else None
+    if not isinstance(path, syntax.Member) or not isinstance(owner, Owner):
+        return _named(call)
+    home, label = owner.scope, path.member.name
+    if (key := f"{call.name}({label})") not in home.names:
+        nodes = (node for each in home.block for node in syntax.walk(each))
+        body = next(
+            (n.body for n in nodes if isinstance(n, syntax.Constraint) and n.label and n.label.name == label),
+            None,
+        )
+        axes = () if body is None else call.reader.formula(home, body).axes
+        name, per = ("lambda", "") if call.name == "dual" else ("pi", ", for each unit of weighted time")
+        symbol = Symbol(name, "expression", (*home.owners, label), home.quantifier.dummies + axes)
+        symbol.meaning = f"dual of {path.span.text}{per}"
+        home.paper.symbols.append(symbol)
+        home.names[key] = symbol.at([index(axis, free=axis in axes) for axis in symbol.axes])
+    value = owner.seen(call.reader.lookup(home, key))
+    return value if isinstance(value, Formula) else _named(call)
+
+
 def _risk(call: _Call) -> Formula:
     """A measure under the one distribution of a set of samples, or at its worst over a set."""
     loss, over = call[0], call[1]
@@ -267,6 +291,7 @@ _FORMS: dict[str, tuple[Callable[[_Call], Formula], int]] = {
     **dict.fromkeys(("sum", "mean", "min", "max"), (_reduction, 1)),
     **dict.fromkeys(("prev", "next"), (_shift, 1)),
     **dict.fromkeys(("first", "last"), (_end, 1)),
+    **dict.fromkeys(("dual", "price"), (_dual, 1)),
     **dict.fromkeys(("value", "feasible"), (_level, 1)),
     **dict.fromkeys(("expectation", "worst", "probability", *_MEASURES), (_risk, 2)),
     **dict.fromkeys(_FENCES, (lambda call: fenced(call[0], *_FENCES[call.name]), 1)),

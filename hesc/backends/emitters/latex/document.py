@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from hesc.backends.emitters.latex.cancellation import cancellation
 from hesc.backends.emitters.latex.formulas import Quantifier, Symbol, index
 from hesc.backends.emitters.latex.scopes import Equation, Paper, Section
 from hesc.backends.emitters.latex.text import escape, lines
+from hesc.compiler.passes.bilevel.identities import Identity
 
 _PREAMBLE = r"""% Written by hesc. pdfLaTeX shows a letter that is not Latin or Greek by its code point.
 % To see it, use XeLaTeX or LuaLaTeX with a font that has it.
@@ -29,7 +31,7 @@ _KINDS = {
 _COLUMN = r">{\raggedright\arraybackslash}p{0.3\linewidth}"
 
 
-def document(paper: Paper, title: str) -> str:
+def document(paper: Paper, title: str, identities: Sequence[Identity] = ()) -> str:
     parts = [rf"\section*{{{escape(title)}}}", *_symbols(paper.symbols)]
     parts += _section("Definitions", paper.definitions)
     parts += _section("Uncertainty", paper.uncertainty)
@@ -42,6 +44,7 @@ def document(paper: Paper, title: str) -> str:
             opening = "and" if level.equations else "subject"
             parts.append(f"{opening} to its own copy of the equations of operation.")
     parts += _section("Operation", paper.operation)
+    parts += cancellation(identities)
     if paper.notes:
         parts += [r"\subsection*{Notation}", *paper.notes]
     return _PREAMBLE + "\n" + "\n".join(parts) + "\n\n\\end{document}\n"

@@ -7,6 +7,7 @@ from hesc.backends.methods.bilevel.branch_and_cut import run_branch_and_cut, wit
 from hesc.backends.methods.bilevel.complementarity import run_complementarity
 from hesc.backends.methods.bilevel.descent import run_descent
 from hesc.backends.methods.bilevel.heuristic import run_heuristic
+from hesc.backends.methods.bilevel.max_min import MaxMin, run_max_min
 from hesc.backends.methods.bilevel.replies import NoOptimum
 from hesc.backends.methods.bilevel.reply_branching import run_regions
 from hesc.backends.methods.bilevel.search import Search, Unbounded
@@ -27,6 +28,17 @@ def suited_method(form: ValueFunctionForm) -> tuple[str, str]:
     """The exact method for these followers, and the reason."""
     if any(part.program.integer.any() for part in form.parts):
         return "value-function", "a follower has integer decisions, and so no KKT conditions"
+    if MaxMin.of(form) is not None:
+        return (
+            "value-function",
+            "the leader's whole decisions matter to it only through the followers' values",
+        )
+    program, linking = form.relaxation, form.linking
+    if len(linking) and (program.integer & (program.upper - program.lower <= 1))[linking].all():
+        return (
+            "value-function",
+            "binaries link the followers to the leader, and a tree of these is the smaller",
+        )
     if sum(part.program.width for part in form.parts) <= _FEW_DECISIONS or Sizes.of(form) is None:
         return "kkt", "the followers are linear programs"
     return "value-function", "the followers are large, and a few sizes link them to the leader"
@@ -63,11 +75,22 @@ def _run(search: Search, method: str) -> None:
         return
     if point is not None and not form.relaxation.integer[form.linking].all():
         run_descent(search, point)
-    if search.closed or search.settings.clock.expired:
-        return
-    if method == "kkt":
-        run_complementarity(search)
-    elif (bounded := with_bounded_designs(search)) is not None:
+    exact = [_run_max_min, _run_value_function]
+    if not any(part.program.integer.any() for part in form.parts):
+        exact.insert(0 if method == "kkt" else 2, run_complementarity)
+    # A method may end with a node that its tolerances cannot settle. Another then goes on from its bracket.
+    for run in exact:
+        if not search.closed and not search.settings.clock.expired:
+            run(search)
+
+
+def _run_max_min(search: Search) -> None:
+    if (problem := MaxMin.of(search.form)) is not None:
+        run_max_min(search, problem)
+
+
+def _run_value_function(search: Search) -> None:
+    if (bounded := with_bounded_designs(search)) is not None:
         run_branch_and_cut(search, bounded)
     else:
-        run_regions(search, Sizes.of(form))
+        run_regions(search, Sizes.of(search.form))

@@ -1,13 +1,11 @@
-"""What the methods share: the best verified point, the proven bound, and a tree search."""
+"""What the methods share: the followers' replies, and the verified points that come of them."""
 
-import heapq
-import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
+from hesc.backends.methods.bilevel.bracket import Bracket
 from hesc.backends.methods.bilevel.replies import Replies, Reply, tolerance
 from hesc.backends.methods.bilevel.subproblems import with_integers_of
 from hesc.backends.settings import OutOfTime, Settings
@@ -17,9 +15,6 @@ from hesc.compiler.passes.bilevel.value_function import ValueFunctionForm
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.program import Outcome, Program
 
-Node = TypeVar("Node")
-
-_NOISE = 1e-7
 _DEAR = 10.0
 
 
@@ -27,46 +22,15 @@ class Unbounded(Exception):
     """The leader's objective falls without end over bilevel-feasible points."""
 
 
-class Search:
+class Search(Bracket):
     """The state of one solve, handed from method to method."""
 
     def __init__(self, form: ValueFunctionForm, settings: Settings) -> None:
+        super().__init__(settings, form.unit, "heuristic")
         self.form = form
-        self.settings = settings
         self.followers = [Replies(part, settings) for part in form.parts]
-        self.method = "heuristic"
         self.steps: list[Step] = list(form.steps)
-        self.values: Floats | None = None
-        self.objective = np.inf
-        self.bound = -np.inf
-        self.rounds = 0
         self._completed: dict[bytes, float] = {}
-
-    @property
-    def cutoff(self) -> float:
-        """A bound at which nothing is left to gain, to the gap."""
-        if self.values is None:
-            return np.inf
-        return self.objective - max(max(0.999 * self.settings.gap, 1e-9) * abs(self.objective), _NOISE)
-
-    @property
-    def closed(self) -> bool:
-        return self.bound >= self.cutoff
-
-    def outcome(self) -> Outcome:
-        unit = self.form.unit
-        if self.values is None:
-            return Outcome("infeasible" if self.closed else "no_solution", bound=self.bound * unit)
-        met = self.objective - self.bound <= 1.01 * max(_NOISE, 1e-9 * abs(self.objective))
-        bound = self.objective if met else self.bound
-        return Outcome(
-            "optimal" if self.closed else "feasible", self.values, self.objective * unit, bound * unit
-        )
-
-    def raise_bound(self, bound: float) -> None:
-        self.bound = max(self.bound, bound)
-        lower, upper = min(self.bound, self.objective) * self.form.unit, self.objective * self.form.unit
-        self.settings.progress(self.method, self.rounds, lower, upper)
 
     def _accept(self, point: Floats) -> None:
         """Keep a point that is known to be bilevel feasible, if it is the best."""
@@ -144,33 +108,3 @@ class Search:
         if restricted.values is not None:
             self._accept(restricted.values)
         return restricted
-
-    def explore(self, root: Node, expand: Callable[[Node], tuple[float, Sequence[Node]]]) -> None:
-        """Search a tree: dive along first children, then go on from the lowest bound.
-
-        `expand` gives a node's bound and children. A leaf keeps its bound, so one that a method could
-        not settle leaves the gap open.
-        """
-        order = itertools.count(0, -1)
-        waiting: list[tuple[float, int, Node]] = []
-        leaves = np.inf
-        bound, node = self.bound, root
-        try:
-            while not self.settings.clock.expired:
-                found, children = expand(node) if bound < self.cutoff else (bound, ())
-                bound = max(bound, found)
-                self.rounds += 1
-                if children and bound < self.cutoff:
-                    node = children[0]
-                    for child in children[1:]:
-                        heapq.heappush(waiting, (bound, next(order), child))
-                else:
-                    leaves = min(leaves, bound)
-                    if not waiting:
-                        bound = np.inf
-                        break
-                    bound, _, node = heapq.heappop(waiting)
-                    if min(bound, leaves) > self.bound:
-                        self.raise_bound(min(bound, leaves))
-        finally:
-            self.raise_bound(min(bound, leaves, waiting[0][0] if waiting else np.inf))

@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from hesc.compiler.arrays import Floats, Ints, extent, label, selection, stack
+from hesc.compiler.arrays import Floats, Ints, extent, selection, stack
 from hesc.compiler.passes.bilevel.kkt_conditions import Multipliers, multipliers_of, require_linear_followers
 from hesc.compiler.passes.bilevel.kkt_duals import dual_ranges
+from hesc.compiler.passes.bilevel.kkt_names import Names
 from hesc.compiler.passes.bilevel.value_function import Part, parts_of
 from hesc.compiler.passes.rewrite import Step
-from hesc.compiler.program import BilevelProgram, Block, NamedProgram, Program, Solve
+from hesc.compiler.program import BilevelProgram, NamedProgram, Program, Solve
 from hesc.compiler.propagation import DECLARED, Box, Inequalities, propagate
 from hesc.dsl.diagnostics import error
 from hesc.errors import HescError
@@ -33,8 +34,7 @@ class KktProgram:
 
 def kkt_program(bilevel: BilevelProgram, solve: Solve, big_m: float | None = None) -> KktProgram:
     """`big_m`, in the model's own units, stands in for each M that cannot be proven."""
-    if big_m is not None and not 0 < big_m < 1e15:
-        raise HescError(f"error: `--big-m` must be above 0 and below 1e15, not {big_m:g}")
+    check_big_m(big_m)
     named = bilevel.relaxation
     parts = parts_of(named.program, bilevel.followers)
     require_linear_followers(parts)
@@ -46,7 +46,7 @@ def kkt_program(bilevel: BilevelProgram, solve: Solve, big_m: float | None = Non
     slack_ms = _slack_limits(named.program, parts, pairs, ranges, paired, solve)
     if big_m is None:
         _require_bounds(named, pairs, paired[np.isinf(slack_ms)], "slack")
-    ms = np.maximum(np.array([ranges[1, paired], slack_ms]) * _MARGIN, _LEAST_M)
+    ms = big_ms(np.array([ranges[1, paired], slack_ms]))
     sources = ("; ".join(proofs), "the relaxation's bounds and rows")
     notes, assumptions = [], []
     for kind, limits, source in zip(("multiplier", "slack"), ms, sources, strict=True):
@@ -54,7 +54,7 @@ def kkt_program(bilevel: BilevelProgram, solve: Solve, big_m: float | None = Non
         if proven.any():
             notes.append(f"{proven.sum()} {kind}s: M up to {limits[proven].max():.6g}, from {source}")
         if not proven.all():
-            first = _limit(named, pairs, paired[~proven][0])[0]
+            first = Names(named, pairs).limit(paired[~proven][0])[0]
             others = f", and those of {(~proven).sum() - 1} more limits," if (~proven).sum() > 1 else ""
             assumptions.append(f"the {kind} of {first}{others} need not exceed the given big-M, {big_m:g}")
             limits[~proven] = big_m
@@ -62,6 +62,15 @@ def kkt_program(bilevel: BilevelProgram, solve: Solve, big_m: float | None = Non
     step = Step("kkt", "conservative" if assumptions else "exact", detail, tuple(notes))
     program = _named(named, _milp(named.program, pairs, paired, ms), parts, pairs, paired)
     return KktProgram(program, (step,), tuple(assumptions))
+
+
+def check_big_m(big_m: float | None) -> None:
+    if big_m is not None and not 0 < big_m < 1e15:
+        raise HescError(f"error: `--big-m` must be above 0 and below 1e15, not {big_m:g}")
+
+
+def big_ms(limits: Floats) -> Floats:
+    return np.maximum(limits * _MARGIN, _LEAST_M)
 
 
 def _multiplier_ranges(
@@ -83,7 +92,7 @@ def _slack_limits(
 ) -> Floats:
     """The most that each slack can be at a bilevel-feasible point, by propagation or else by an LP."""
     matrix, constants = pairs.slacks(program)
-    program = _propagated(program)
+    program = propagated(program)
     for k, part in enumerate(parts):
         # By strong duality the part's cost is the sum of each multiplier times its limit.
         own = np.flatnonzero(pairs.owners == k)
@@ -94,7 +103,7 @@ def _slack_limits(
         value = np.where(np.isnan(terms), 0.0, terms).max(axis=0).sum(keepdims=True)
         cost = part.program.cost[None] @ selection(part.columns, program.width)
         program = program.with_rows(sparse.csr_array(cost), np.array([-np.inf]), value)
-    program = _propagated(program)
+    program = propagated(program)
     most = extent(matrix[paired], program.lower, program.upper)[1]
     for i in np.flatnonzero(np.isinf(most)):
         gain = matrix[[paired[i]]].toarray()[0]
@@ -105,7 +114,7 @@ def _slack_limits(
     return limits
 
 
-def _propagated(program: Program) -> Program:
+def propagated(program: Program) -> Program:
     limits = np.concatenate([program.row_upper, -program.row_lower])
     matrix = stack([program.matrix, -program.matrix], program.width)[np.isfinite(limits)]
     matrix.eliminate_zeros()
@@ -146,50 +155,21 @@ def _named(
 ) -> NamedProgram:
     """Each new column and row is named after the variable or the constraint that it belongs to."""
 
-    def after(places: Ints, first: int, suffix: str, kept: Ints) -> list[Block]:
-        numbers = np.full(named.program.width + named.program.height + 1, -1)
-        numbers[places[kept]] = first + kept
-        blocks = [replace(b, name=f"{b.name}.{suffix}", indices=numbers[b.indices]) for b in _places(named)]
-        return [block for block in blocks if (block.indices >= 0).any()]
-
-    def sided(chosen: Ints, first: int, suffix: str) -> list[Block]:
-        sides = np.where(pairs.paired, pairs.signs, 0)[chosen]
-        return [
-            block
-            for side, word in ((0, ""), (1, "_lower"), (-1, "_upper"))
-            for block in after(pairs.places[chosen], first, suffix + word, np.flatnonzero(sides == side))
-        ]
-
+    names = Names(named, pairs)
     width, height, count = named.program.width, named.program.height, len(pairs.places)
     own = np.concatenate([np.zeros(0, np.int64), *(part.columns for part in parts)])
-    columns = [*sided(np.arange(count), width, "dual"), *sided(paired, width + count, "active")]
+    columns = [*names.sided(np.arange(count), width, "dual"), *names.sided(paired, width + count, "active")]
     rows = [
-        *after(own, height, "stationary", np.arange(len(own))),
-        *sided(paired, height + len(own), "priced"),
-        *sided(paired, height + len(own) + len(paired), "tight"),
+        *names.after(own, height, "stationary"),
+        *names.sided(paired, height + len(own), "priced"),
+        *names.sided(paired, height + len(own) + len(paired), "tight"),
     ]
     return NamedProgram(milp, (*named.columns, *columns), (*named.rows, *rows), named.maximize)
 
 
-def _places(named: NamedProgram) -> list[Block]:
-    """The blocks, with the rows numbered after the columns."""
-    width = named.program.width
-    rows = [replace(b, indices=np.where(b.indices >= 0, b.indices + width, -1)) for b in named.rows]
-    return [*named.columns, *rows]
-
-
-def _limit(named: NamedProgram, pairs: Multipliers, pair: int) -> tuple[str, Block]:
-    """A limit in the modeller's words, and its block."""
-    place = pairs.places[pair]
-    block = next(block for block in _places(named) if place in block.indices)
-    name = f"`{label(block.name, block.axes, int((block.indices == place).argmax()))}`"
-    side = "lower" if pairs.signs[pair] > 0 else "upper"
-    return f"the {side} bound of {name}" if place < named.program.width else name, block
-
-
 def _require_bounds(named: NamedProgram, pairs: Multipliers, unbounded: Ints, kind: str) -> None:
     if len(unbounded):
-        words, block = _limit(named, pairs, unbounded[0])
+        words, block = Names(named, pairs).limit(unbounded[0])
         cause = (
             "the lower level's dual is unbounded, and it has too many bases to list"
             if kind == "multiplier"

@@ -1,7 +1,7 @@
 """Ranges that hold an optimal dual solution of a part, whatever the leader decides.
 
-The leader moves only right-hand sides, so the part's bases are the same for every design. A row of one
-column counts as a bound on it. The other rows couple columns, and their prices fix all the rest.
+The leader moves only right-hand sides and costs, so the part's bases are the same for every design. A row of
+one column counts as a bound on it. The other rows couple columns, and their prices fix all the rest.
 """
 
 import itertools
@@ -33,7 +33,9 @@ class Duals:
     proof: str
 
 
-def dual_ranges(program: Program, solve: Solve) -> Duals:
+def dual_ranges(program: Program, solve: Solve, costs: Floats | None = None) -> Duals:
+    """`costs` has the least and the greatest cost of each column, where these vary."""
+    costs = np.array([program.cost, program.cost]) if costs is None else costs
     counts = np.diff(program.matrix.indptr)
     coupling, singles = np.flatnonzero(counts > 1), np.flatnonzero(counts == 1)
     bounds = program.matrix[singles]
@@ -45,15 +47,19 @@ def dual_ranges(program: Program, solve: Solve) -> Duals:
     prices = Program(
         np.zeros(len(coupling)),
         sparse.csr_array(program.matrix[coupling].T),
-        np.where(floored, -np.inf, program.cost),
-        np.where(capped, np.inf, program.cost),
+        np.where(floored, -np.inf, costs[0]),
+        np.where(capped, np.inf, costs[1]),
         np.where(np.isfinite(program.row_upper[coupling]), -np.inf, 0.0),
         np.where(np.isfinite(program.row_lower[coupling]), np.inf, 0.0),
         np.zeros(len(coupling), bool),
     )
-    found = _over_bases(prices, program.cost) or _along_paths(prices, program.cost) or _by_lps(prices, solve)
+    found = (
+        _over_bases(prices, costs)
+        or _along_paths(prices, np.abs(costs).max(axis=0))
+        or _by_lps(prices, solve)
+    )
     charged = extent(prices.matrix, found.least, found.most)
-    reduced = np.array([program.cost - charged[1], program.cost - charged[0]])
+    reduced = np.array([costs[0] - charged[1], costs[1] - charged[0]])
     rows = np.zeros((2, program.height))
     rows[:, coupling] = found.least, found.most
     rows[:, singles] = np.sort(reduced[:, bounds.indices] / bounds.data, axis=0)
@@ -61,7 +67,7 @@ def dual_ranges(program: Program, solve: Solve) -> Duals:
     return Duals(np.minimum(least, 0.0), np.maximum(most, 0.0), found.proof)
 
 
-def _over_bases(prices: Program, cost: Floats) -> Duals | None:
+def _over_bases(prices: Program, costs: Floats) -> Duals | None:
     """The prices of every dual-feasible basis."""
     size, choices = prices.width, prices.height + prices.width
     if size > 20 or math.comb(choices, size) * (size * size + choices) > _MOST_CELLS:
@@ -71,15 +77,21 @@ def _over_bases(prices: Program, cost: Floats) -> Duals | None:
     normals = np.vstack([prices.matrix.toarray(), np.eye(size)])
     bases = np.array(list(itertools.combinations(range(choices), size)))
     bases = bases[np.linalg.matrix_rank(_equilibrated(normals[bases])) == size]
-    points = np.linalg.solve(normals[bases], np.append(cost, np.zeros(size))[bases, None])[..., 0]
+    middle, radius = np.pad([costs[1] + costs[0], costs[1] - costs[0]], ((0, 0), (0, size))) / 2
+    points = np.linalg.solve(normals[bases], middle[bases, None])[..., 0]
+    spreads = np.zeros_like(points)
+    if radius.any():
+        spreads = (np.abs(np.linalg.inv(normals[bases])) @ radius[bases, None])[..., 0]
     levels, noise = (
         points @ normals.T,
         1e-7 * np.abs(points).max(axis=1)[:, None] * np.abs(normals).sum(axis=1),
     )
+    noise += spreads @ np.abs(normals).T
     fits = (levels >= np.append(prices.row_lower, prices.lower) - noise) & (
         levels <= np.append(prices.row_upper, prices.upper) + noise
     )
-    points = points[fits.all(axis=1)] if fits.all(axis=1).any() else np.zeros((1, size))
+    ends = np.vstack([each[fits.all(axis=1)] for each in (points - spreads, points + spreads)])
+    points = ends if len(ends) else np.zeros((1, size))
     return Duals(points.min(axis=0), points.max(axis=0), "the lower level's bases, all of them listed")
 
 
@@ -98,7 +110,7 @@ def _along_paths(prices: Program, cost: Floats) -> Duals | None:
     """
     matrix: Matrix = prices.matrix
     counts = np.diff(matrix.indptr)
-    if counts.max() > 2:
+    if counts.max(initial=0) > 2:
         return None
     ends, arcs = matrix[counts == 1], matrix[counts == 2]
     sizes, arc_costs = np.abs(arcs.data).reshape(-1, 2), np.abs(cost[counts == 2])

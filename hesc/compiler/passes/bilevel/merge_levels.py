@@ -14,6 +14,7 @@ from hesc.compiler.analysis import monotonicity_of
 from hesc.compiler.ir import UPPER, Problem
 from hesc.compiler.parametric import Expansion
 from hesc.compiler.passes.rewrite import Step
+from hesc.compiler.prices import priced_levels
 from hesc.compiler.usage import stated, without_reports
 
 
@@ -36,8 +37,8 @@ def merge_levels(problem: Problem) -> Merge:
         read[expression.matrix.indices] = True
     expand = Expansion(problem)
     chosen = ~expand.products
-    followers = {}
-    for number in problem.lower_levels:
+    followers = priced_levels(problem)
+    for number in (each for each in problem.lower_levels if each not in followers):
         level, own = problem.levels[number], (problem.owner == number) & chosen
         if not own[expand(level.objective).columns].any():
             continue  # Every feasible operation is optimal.
@@ -49,4 +50,4 @@ def merge_levels(problem: Problem) -> Merge:
     merged = [f"`{problem.levels[n].name}`" for n in problem.lower_levels if n not in followers]
     names = ", ".join(merged) if len(merged) < 5 else f"{len(merged):,} lower levels"
     step = Step("merge-levels", "exact", f"the upper level loses nothing by an optimal operation of {names}")
-    return Merge(followers, (step,) if merged else ())
+    return Merge(dict(sorted(followers.items())), (step,) if merged else ())

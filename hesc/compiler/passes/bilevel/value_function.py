@@ -175,12 +175,12 @@ def _split(program: Program, follower: Follower) -> list[Part]:
     graph = sparse.csr_array((entries.data, (entries.row + len(columns), entries.col)), (size, size))
     of_column, of_row = np.split(connected_components(graph, directed=False)[1], [len(columns)])
     return [
-        _part(program, follower.name, columns[of_column == k], rows[of_row == k], cost[of_column == k])
+        part_of(program, follower.name, columns[of_column == k], rows[of_row == k], cost[of_column == k])
         for k in np.unique(of_column[cost != 0])
     ]
 
 
-def _part(program: Program, name: str, columns: Ints, rows: Ints, cost: Floats) -> Part:
+def part_of(program: Program, name: str, columns: Ints, rows: Ints, cost: Floats) -> Part:
     matrix = program.matrix[rows]
     others = np.setdiff1d(matrix.indices, columns).astype(np.int64)
     is_fixed = program.lower[others] == program.upper[others]

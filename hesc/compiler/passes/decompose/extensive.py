@@ -24,10 +24,13 @@ class Extensive:
     named: NamedProgram
     copies: tuple[Ints, ...]
     followers: tuple[Follower, ...]
+    rows: tuple[Ints, ...]
+    """Likewise each recourse's rows."""
+    staged: Staged
 
     @property
     def bilevel(self) -> BilevelProgram:
-        return BilevelProgram(self.named, self.followers)
+        return BilevelProgram(self.named, self.followers, self.staged.products, self.staged.has_prices)
 
     @property
     def step(self) -> Step:
@@ -42,18 +45,19 @@ class Extensive:
 def extensive_form(staged: Staged) -> Extensive:
     _require_room(staged)
     builder = ProgramBuilder(staged.master)
-    copies, followers = [], []
+    copies, followers, copied_rows = [], [], []
     for recourse in staged.recourses:
         columns, rows = add_copies(builder, recourse)
         copies.append(columns)
+        copied_rows.append(rows)
         if recourse.follower:
+            marks = np.full(rows.shape[1], -1) if recourse.template.duals is None else recourse.template.duals
             for own, held, point in zip(columns, rows, recourse.points, strict=True):
-                followers.append(
-                    Follower(recourse.template.name, own, held, recourse.template.at(point).program.cost)
-                )
+                cost, duals = recourse.template.at(point).program.cost, np.append(own, -1)[marks]
+                followers.append(Follower(recourse.template.name, own, held, cost, duals, recourse.sign))
     for transport in staged.transports:
         _add_transport(builder, transport)
-    return Extensive(builder.build(), tuple(copies), tuple(followers))
+    return Extensive(builder.build(), tuple(copies), tuple(followers), tuple(copied_rows), staged)
 
 
 def add_copies(builder: ProgramBuilder, recourse: Recourse) -> tuple[Ints, Ints]:

@@ -10,9 +10,11 @@ import numpy as np
 
 from hesc.compiler.analysis import dependencies, mentions, random_columns
 from hesc.compiler.arrays import Affine, Axes, Axis, Bools, Floats, Ints
+from hesc.compiler.builder import joined
 from hesc.compiler.ir import UPPER, Problem, Risk, Samples
 from hesc.compiler.parametric import Expansion, Places
-from hesc.compiler.program import Solve
+from hesc.compiler.prices import priced_levels
+from hesc.compiler.program import NO_PRODUCTS, Products, Solve
 from hesc.compiler.program_builder import ProgramBuilder, column_blocks, row_blocks
 from hesc.compiler.staged import Recourse
 from hesc.compiler.templates import Rows, level_template
@@ -55,6 +57,9 @@ class Frames:
         self.recourses: list[Recourse] = []
         self.template = cache(lambda level: level_template(problem, level, self.expand))
         self._random_rows = mentions(self.rows.body, self.random)
+        self._quadratics = [each for each in problem.definitions if each.is_quadratic]
+        self._priced = priced_levels(written)
+        self._products = [NO_PRODUCTS]
         self._frames: dict[Samples, Frame] = {}
         self.base = self._base_frame()
 
@@ -72,11 +77,28 @@ class Frames:
         tying = self.random & (self.problem.owner == UPPER) & ~self.problem.has_role("value")
         tying &= ~self.expand.products
         rows = np.zeros(len(allowed), bool)
-        while (new := allowed & ~rows & mentions(self.rows.body, columns & tying)).any():
+        while (new := allowed & ~rows & mentions(self.rows.body, self._add_factors(columns) & tying)).any():
             rows |= new
             columns[self.rows.body.matrix[np.flatnonzero(new)].indices] = True
             columns = self.expand.with_factors(columns)
         return Reach(columns & self.random & ~self.expand.products, rows)
+
+    @property
+    def products(self) -> Products:
+        targets, left, right = zip(
+            *((each.targets, each.left, each.right) for each in self._products), strict=True
+        )
+        return Products(np.concatenate(targets), joined(left, ()), joined(right, ()))
+
+    @property
+    def has_prices(self) -> bool:
+        return bool(self._priced or self._quadratics)
+
+    def _add_factors(self, columns: Bools) -> Bools:
+        for each in reversed(self._quadratics):
+            for factor in each.arguments:
+                columns[factor.matrix[np.flatnonzero(columns[each.target])].indices] = True
+        return columns
 
     def levels_in(self, columns: Bools) -> list[int]:
         problem = self.problem
@@ -114,6 +136,9 @@ class Frames:
     def _upper_expressions(self) -> Iterator[Affine]:
         yield self.problem.levels[UPPER].objective
         yield self.rows.body
+        for each in self._quadratics:
+            yield Affine.of_columns((), each.target)
+            yield from each.arguments
         for risk in self.problem.risks:
             yield Affine.of_columns((), risk.target)
             yield from risk.arguments
@@ -123,7 +148,7 @@ class Frames:
         self._place(frame, np.flatnonzero(reach.columns & (problem.owner == UPPER)))
         for level in levels:
             template, each = self.template(level), problem.levels[level]
-            exposed = bool(reach.columns[problem.owner == level].any())
+            exposed = bool(reach.columns[problem.owner == level].any()) or level in self._priced
             if exposed:
                 self._place(frame, template.own)
             recourse = Recourse(
@@ -139,6 +164,13 @@ class Frames:
                 frame.samples,
             )
             self.recourses.append(recourse)
+        for product in self._quadratics:
+            here = reach.columns[product.target] | np.isin(problem.owner[product.target], levels)
+            if here.any():
+                left, right = (
+                    self.at(each.take(np.flatnonzero(here), ()), frame) for each in product.arguments
+                )
+                self._products.append(Products(frame.of(product.target[here]).ravel(), left, right))
         kept = np.flatnonzero(reach.rows)
         body = self.at(self.rows.body.take(kept, ()), frame)
         names = row_blocks(self.rows.constraints, reach.rows)

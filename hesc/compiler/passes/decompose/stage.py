@@ -54,6 +54,8 @@ def stage(
         tuple(transports),
         tuple(balls),
         tuple(saddles),
+        frames.products,
+        frames.has_prices,
     )
     return staged, tuple(steps)
 

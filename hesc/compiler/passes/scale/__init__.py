@@ -54,11 +54,14 @@ def scale(problem: Problem, solve: Solve, finer: int | None = None) -> Scaling:
     units = choose_units(problem, solve, finer)
     if units is None:
         return unscaled(problem)
-    restate = _Restatement(problem, units)
     constraints = np.array([units.rows[each] for each in problem.constraints])
     objectives = np.array(
         [units.rows[each] if each.value is None else units.columns[each.value] for each in problem.levels]
     )
+    for each, row in zip(problem.constraints, constraints, strict=True):
+        if each.duals is not None:
+            units.columns[each.duals] = objectives[each.level] / row
+    restate = _Restatement(problem, units)
     scaled = replace(
         problem,
         lower=problem.lower / units.columns,

@@ -1,0 +1,107 @@
+"""From any point to one that is bilevel feasible: settle each pair, and solve the LP that is left."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from hesc.backends.methods.prices.formulation import Formulation
+from hesc.backends.methods.prices.tangents import Tangents
+from hesc.backends.solvers.guarded import solve_program
+from hesc.backends.solvers.session import Session
+from hesc.compiler.arrays import Bools, Floats, selection
+from hesc.compiler.program import Outcome, Program
+
+_NONE = Outcome("no_solution")
+_MOST_ROUNDS = 60
+_TIGHT = 1e-9
+
+
+class Completion:
+    """Its LPs run even if time is up, since they turn what was found into an answer."""
+
+    def __init__(self, form: Formulation, tangents: Tangents) -> None:
+        self._form, self._tangents, self._cuts = form, tangents, 0
+        self._tried: set[bytes] = set()
+
+    @cached_property
+    def _session(self) -> Session:
+        return Session(self._form.plain.relaxed())
+
+    @cached_property
+    def _followers(self) -> Session:
+        conditions = self._form.system.conditions
+        rows = np.concatenate([np.zeros(0, np.int64), *(part.rows for part in conditions.parts)])
+        program = conditions.relaxation.relaxed()
+        limits = program.row_lower[rows], program.row_upper[rows]
+        return Session(
+            replace(
+                program,
+                cost=0 * program.cost,
+                matrix=program.matrix[rows],
+                row_lower=limits[0],
+                row_upper=limits[1],
+            )
+        )
+
+    def on_pattern_of(self, point: Floats) -> Outcome:
+        """The best point at which the lesser of each of this one's pairs is zero."""
+        slacks, multipliers = point[self._form.pairs].T
+        return self._settled(point, slacks <= np.maximum(multipliers, _TIGHT))
+
+    def at_design_of(self, point: Floats) -> Outcome:
+        """The best point on the limits that bind when the followers reply to this one's design."""
+        conditions = self._form.system.conditions
+        program, own = conditions.relaxation, conditions.own
+        design = np.where(program.integer, point[: program.width].round(), point[: program.width])
+        lower, upper = design.copy(), design.copy()
+        lower[own], upper[own] = program.lower[own], program.upper[own]
+        cost = conditions.pairs.program.row_lower + conditions.gradients[own] @ design
+        self._followers.set_bounds(np.arange(program.width), lower, upper)
+        self._followers.set_cost(own, cost)
+        reply = self._followers.solve().values
+        if reply is None:
+            return _NONE
+        return self._settled(point, conditions.slacks.at(reply)[conditions.pairs.paired] <= _TIGHT)
+
+    def _settled(self, point: Floats, tight: Bools) -> Outcome:
+        form, plain = self._form, self._form.plain
+        integers = np.flatnonzero(plain.integer)
+        zero, whole = np.where(tight, *form.pairs.T), point[integers].round() + 0.0
+        if (key := zero.tobytes() + whole.tobytes()) in self._tried:
+            return _NONE
+        self._tried.add(key)
+        program = plain.fixing(integers, whole).fixing(zero, np.zeros(len(zero))).relaxed()
+        if (program.lower < plain.lower).any() or (program.upper > plain.upper).any():
+            return _NONE
+        if len(form.lifted.products):
+            found = [self._with_factor_fixed(program, point, side) for side in (1, 2)]
+            return min(found, key=lambda each: each.objective)
+        session = self._session
+        session.set_bounds(np.arange(plain.width), program.lower, program.upper)
+        for _ in range(_MOST_ROUNDS):
+            self._cuts = self._tangents.update(session, self._cuts, plain.width)
+            outcome = session.solve()
+            if outcome.values is None or not len(form.lifted.squares):
+                return outcome
+            if not self._tangents.cut(outcome.values):
+                exact = solve_program(self._with_squares_fixed(program, outcome.values))
+                return outcome if exact.values is None else exact
+        return solve_program(self._with_squares_fixed(program, outcome.values))
+
+    def _with_squares_fixed(self, program: Program, point: Floats) -> Program:
+        results, arguments = self._form.lifted.squares.T
+        return program.fixing(arguments, point[arguments]).fixing(results, point[arguments] ** 2)
+
+    def _with_factor_fixed(self, program: Program, point: Floats, side: int) -> Outcome:
+        products = self._form.lifted.products
+        fixed, other = products[:, side], products[:, 3 - side]
+        values = np.clip(point[fixed], program.lower[fixed], program.upper[fixed])
+        rows = sparse.csr_array(
+            selection(products[:, 0], program.width) - selection(other, program.width, values)
+        )
+        program = self._with_squares_fixed(program, point).fixing(fixed, values)
+        return solve_program(program.with_rows(rows, np.zeros(len(values)), np.zeros(len(values))))

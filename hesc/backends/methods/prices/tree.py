@@ -1,0 +1,159 @@
+"""Branch and bound on what a formulation leaves open: complementary pairs, and tangents of squares."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from hesc.backends.methods.bilevel.bracket import Bracket
+from hesc.backends.methods.prices.completion import Completion
+from hesc.backends.methods.prices.formulation import Formulation
+from hesc.backends.methods.prices.tangents import Tangents
+from hesc.backends.settings import Settings, silent
+from hesc.backends.solvers.choice import capabilities
+from hesc.backends.solvers.guarded import descent_ray, solve_program
+from hesc.backends.solvers.session import Session
+from hesc.compiler.arrays import Floats, Ints
+from hesc.compiler.program import Outcome, Program
+
+_Node: TypeAlias = tuple[tuple[int, float, float], ...]
+"""Columns, each with a range to which it is kept."""
+_FEW_OPEN_PAIRS = 12
+"""Up to these, each node is a MILP. With more, LPs with one tree for pairs and integers are quicker."""
+_ZERO = 1e-9
+
+
+class UnboundedRay(Exception):
+    """The leader's objective falls without end along a ray, on all of which each follower is optimal."""
+
+    def __init__(self, ray: Floats) -> None:
+        self.ray = ray
+
+
+class Tree(Bracket):
+    def __init__(self, form: Formulation, settings: Settings) -> None:
+        super().__init__(settings, 1 / float(form.system.scales[-1]), "kkt")
+        self._form, self._program = form, form.named.program
+        self._tangents = Tangents(form.lifted.squares)
+        self._completion = Completion(form, self._tangents)
+        self._session: Session | None = None
+        self._cuts = 0
+        # The rays of critical regions are seldom branched on, so they do not count.
+        many = (form.open[:, 1] < form.plain.width).sum() > _FEW_OPEN_PAIRS
+        if many or not self._program.integer.any():
+            self._session = Session(self._program.relaxed(), presolve="off")
+
+    def run(self) -> None:
+        form = self._form
+        if len(form.lifted.products) or (len(form.open) and "sos1" in capabilities()):
+            self._by_solver()
+        if not self.closed and not len(form.lifted.products):
+            self.explore((), self._expand)
+
+    def _by_solver(self) -> None:
+        form, (results, arguments) = self._form, self._form.lifted.squares.T
+        products = np.vstack([form.lifted.products, np.column_stack([results, arguments, arguments])])
+        session = Session(self._program, seed=self.settings.seed)
+        if len(form.open):
+            session.add_sos1(form.open)
+        if len(products):
+            session.add_products(*products.T)
+        outcome = session.solve(self.settings.clock, self.settings.gap / 2)
+        if outcome.values is not None:
+            self._accept(self._completion.on_pattern_of(outcome.values))
+            if self.values is None and len(form.lifted.products):
+                self._accept(outcome)
+        # With no bound on their columns, solvers have misjudged SOS1. The tree can confirm a verdict.
+        if outcome.values is not None or len(form.lifted.products):
+            self.raise_bound(outcome.bound)
+
+    def _expand(self, node: _Node) -> tuple[float, list[_Node]]:
+        program = self._within(node)
+        outcome = self._relax(program)
+        if outcome.status == "unbounded":
+            return self._cut_ray(node, program)
+        bound, point = outcome.bound, outcome.values
+        if point is None or bound >= self.cutoff:
+            return bound, []
+        cut = self._tangents.cut(point)
+        fractions = np.abs(point - point.round()) * program.integer
+        whole, children = (
+            fractions.max(initial=0.0) <= 1e-6,
+            self._split(node, program, point, self._form.open),
+        )
+        if whole and not children:
+            self._accept(self._completion.on_pattern_of(point))
+        if bound < self.cutoff and (self._session is None or not children or self.rounds % 20 == 0):
+            self._accept(self._completion.at_design_of(point))
+        if not whole and (not children or fractions.max() > 0.1):
+            column = int(fractions.argmax())
+            below = float(np.floor(point[column]))
+            children = [(*node, (column, -np.inf, below)), (*node, (column, below + 1, np.inf))]
+            children = children if point[column] - below < 0.5 else children[::-1]
+        # A solver's tolerances may leave a pair that the formulation enforces just off zero.
+        return bound, children or ([node] if cut else self._split(node, program, point, self._form.pairs))
+
+    def _accept(self, outcome: Outcome) -> None:
+        if outcome.values is not None and outcome.objective < self.objective:
+            self.values, self.objective = outcome.values[: self._form.plain.width], outcome.objective
+
+    def _within(self, node: _Node) -> Program:
+        lower, upper = self._program.lower.copy(), self._program.upper.copy()
+        for column, least, most in node:
+            lower[column], upper[column] = max(lower[column], least), min(upper[column], most)
+        return replace(self._program, lower=lower, upper=upper)
+
+    def _relax(self, program: Program) -> Outcome:
+        session, settings = self._session, replace(self.settings, gap=self.settings.gap * 0.9)
+        if (program.lower > program.upper).any():
+            return Outcome("infeasible", bound=np.inf)
+        if session is None:
+            return solve_program(self._tangents.added_to(program), settings)
+        self._cuts = self._tangents.update(session, self._cuts, program.width)
+        session.set_bounds(np.arange(program.width), program.lower, program.upper)
+        outcome = session.solve(settings.clock)
+        if outcome.status in ("optimal", "infeasible"):
+            return outcome
+        return solve_program(self._tangents.added_to(program).relaxed(), replace(settings, gap=1e-9))
+
+    def _split(self, node: _Node, program: Program, point: Floats, pairs: Ints) -> list[_Node]:
+        """On the pair with the greatest share of the duality gap."""
+        sizes = np.where((point[pairs] > _ZERO) & (program.upper[pairs] > 0), point[pairs], 0.0)
+        if not (gaps := sizes.prod(axis=1)).any():
+            return []
+        worst = gaps.argmax()
+        return [(*node, (int(column), 0.0, 0.0)) for column in pairs[worst, sizes[worst].argsort()]]
+
+    def _cut_ray(self, node: _Node, program: Program) -> tuple[float, list[_Node]]:
+        """Branch on a pair that the ray breaks. If it breaks none from some point, it is a true one."""
+        ray = descent_ray(self._tangents.added_to(program))
+        if ray is None:
+            return -np.inf, []
+        if self._tangents.cut_ray(ray):
+            return -np.inf, [node] * self._tangents.can_steepen
+        pairs = np.vstack([self._form.open, self._form.pairs])
+        moving = np.where(np.abs(ray) > _ZERO, np.abs(ray), 0.0)
+        if children := self._split(node, program, moving + 1e-6, pairs[moving[pairs].any(axis=1)]):
+            return -np.inf, children
+        # Each pair that moves is settled, so any point of the node will do.
+        form = self._form
+        whole, plain = (
+            replace(
+                each,
+                cost=np.zeros(each.width),
+                offset=0.0,
+                lower=program.lower[: each.width],
+                upper=program.upper[: each.width],
+            )
+            for each in (program, form.plain)
+        )
+        search = Tree(
+            replace(form, named=replace(form.named, program=whole), plain=plain),
+            replace(self.settings, progress=silent),
+        )
+        search.run()
+        if search.values is not None:
+            raise UnboundedRay(ray)
+        return np.inf if search.closed else -np.inf, []
