@@ -70,7 +70,7 @@ class Pipeline:
     ) -> None:
         self.problem, self._keep_levels, settings = problem, keep_levels, settings or Settings()
         asked = methods().get(settings.method)
-        self._may_keep_products = scaled and not keep_levels and (asked is None or asked.takes_prices)
+        self._may_keep_products = not keep_levels and (asked is None or asked.takes_prices)
         self._plans: dict[bool, Plan] = {}
         try:
             with _compiling(settings):

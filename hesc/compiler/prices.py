@@ -31,6 +31,6 @@ def priced_levels(problem: Problem) -> dict[int, str]:
     for each in quadratics(problem):
         if (level := int(problem.owner[each.target[0]])) != UPPER:
             found.setdefault(
-                level, f"its objective has the product `{problem.variable_of(int(each.target[0])).name}`"
+                level, f"the product `{problem.variable_of(int(each.target[0])).name}` is a cost"
             )
     return found

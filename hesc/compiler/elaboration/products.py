@@ -7,6 +7,7 @@ import numpy as np
 from hesc.compiler import ir
 from hesc.compiler.analysis import mentions
 from hesc.compiler.arrays import Bools, Floats
+from hesc.compiler.constructs.bilinear import Bilinear
 from hesc.compiler.constructs.product import Product
 from hesc.compiler.elaboration import algebra
 from hesc.compiler.elaboration.definitions import define
@@ -15,6 +16,7 @@ from hesc.compiler.elaboration.scopes import Scope
 from hesc.compiler.elaboration.terms import Terms, runs
 from hesc.compiler.elaboration.values import Array
 from hesc.dsl import syntax
+from hesc.dsl.diagnostics import Diagnostic
 
 _STEPS_PER_PART = 100
 
@@ -56,7 +58,10 @@ class _Expansion:
     def of(self, left: Terms, right: Terms, names: tuple[str, str]) -> list[Array]:
         if self._widest_whole_range(right) < self._widest_whole_range(left):
             left, right = right, left
-        parts = []
+        # A dual has no bounds to linearise with, so even its product with an integer stays one.
+        (left_duals, left), (right_duals, rest) = self._split(left, "dual"), self._split(right, "dual")
+        parts = self._bilinear(left_duals, right, names) + self._bilinear(right_duals, left, names)
+        right = rest
         left_random, left = self._split(left, "random")
         right_random, right = self._split(right, "random")
         (left_binary, left_random), (right_binary, right_random) = (
@@ -79,7 +84,7 @@ class _Expansion:
             parts += self._whole_times(binary, whole) + self._whole_times(binary, rest)
         left_whole, left_real = self._split(left, "whole")
         right_whole, right_real = self._split(right, "whole")
-        self._refuse(left_real, right_real, names)
+        parts += self._bilinear(left_real, right_real, names)
         return parts + self._whole_times(left_whole, right) + self._whole_times(right_whole, left_real)
 
     def _split(self, terms: Terms, quality: str) -> tuple[Terms, Terms]:
@@ -104,16 +109,40 @@ class _Expansion:
         return (left.counts(self.size) > 0) & (right.counts(self.size) > 0)
 
     def _refuse(self, left: Terms, right: Terms, names: tuple[str, str]) -> None:
+        if (mistake := self._refusal(left, right, names)) is not None:
+            raise mistake
+
+    def _bilinear(self, left: Terms, right: Terms, names: tuple[str, str]) -> list[Array]:
+        """Only a model with prices can hold these, and whether this is one is not yet known."""
+        scope, draft = self.scope, self.scope.draft
+        if (mistake := self._refusal(left, right, names)) is None:
+            return []
+        if not scope.run.has_lower or draft.is_stated:
+            raise mistake
+        first, origin = draft.width, scope.origin(self.node)
+        needed, zeros = self._meet(left, right), np.zeros(self.size)
+        (left, left_scale), (right, right_scale) = (self._unit(e.only(needed[e.rows])) for e in (left, right))
+        factors = [self.shape.holding(zeros, left), self.shape.holding(zeros, right)]
+        result = define(
+            "bilinear", factors, lambda t, e: Bilinear(t, e[0], e[1], origin), self.node, scope, needed
+        )
+        draft.refusals |= dict.fromkeys(
+            range(first, draft.width), Diagnostic(mistake.message, origin, mistake.hint)
+        )
+        return [algebra.scale(result, self.shape.holding(left_scale * right_scale * needed))]
+
+    def _refusal(self, left: Terms, right: Terms, names: tuple[str, str]) -> Mistake | None:
         if (both := self._meet(left, right)).any():
             row = both.argmax()
             first, second = (
                 self.scope.draft.name_of(each.columns[each.rows == row][0]) for each in (left, right)
             )
-            raise Mistake(
+            return Mistake(
                 f"the product of {' and '.join(names)} is not linear: it multiplies `{first}` by `{second}`",
                 "one factor must be a number, a binary or a bounded integer; "
                 "a random variable may multiply decisions, as in `sun * (built * capacity)`",
             )
+        return None
 
     def _whole_times(self, whole: Terms, other: Terms) -> list[Array]:
         """If both factors are whole, so is each part of the product, which may then be a factor itself."""

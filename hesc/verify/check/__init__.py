@@ -17,8 +17,10 @@ from hesc.compiler.affine_losses import affine_losses
 from hesc.compiler.analysis import dependencies, evaluate_definitions, monotonicity_of, random_columns
 from hesc.compiler.arrays import Bools, Floats
 from hesc.compiler.ir import UPPER, Problem, Risk, Samples
+from hesc.compiler.prices import priced_levels
 from hesc.verify.check.affine_risks import with_worst_points, worst_points
 from hesc.verify.check.optimality import Evidence, Optimality, optimality, upper_optimality
+from hesc.verify.check.prices import price_optimality
 from hesc.verify.check.risks import RiskValues, leaves_samples
 from hesc.verify.check.rows import Points, Violation, clip_to_bounds, domain_violations, violations
 
@@ -57,7 +59,7 @@ def check(problem: Problem, solution: Solution, claims: Claims, settings: Settin
     solution = replace(
         solution, point=solution.point.copy(), runs={s: p.copy() for s, p in solution.runs.items()}
     )
-    verdict = Verdict(solution)
+    verdict, priced = Verdict(solution), priced_levels(problem)
     draws = _settle(problem, verdict, claims)
     top = Points(problem, solution.point[None], claims.units)
     verdict.faults += map(str, violations(problem, UPPER, top))
@@ -71,6 +73,9 @@ def check(problem: Problem, solution: Solution, claims: Claims, settings: Settin
             place = "" if samples is None else f" in sample {np.flatnonzero(ran)[violation.sample] + 1}"
             verdict.faults.append(f"{violation}{place}")
         if verdict.faults:
+            continue
+        if level in priced:
+            _check_prices(problem, level, points, _evidence(claims, level, samples, ran), settings, verdict)
             continue
         found = optimality(problem, level, points, _evidence(claims, level, samples, ran), settings)
         if found.beaten_by:
@@ -93,6 +98,30 @@ def check(problem: Problem, solution: Solution, claims: Claims, settings: Settin
     if draws:
         verdict.notes.append(f"affine losses: {len(draws):,} maximised anew over their sets as written")
     return verdict
+
+
+def _check_prices(
+    problem: Problem,
+    level: int,
+    points: Points,
+    evidence: Callable[[], Evidence],
+    settings: Settings,
+    verdict: Verdict,
+) -> None:
+    found, name = price_optimality(problem, level, points, evidence, settings), problem.levels[level].name
+    if found.beaten_by:
+        verdict.faults.append(f"`{name}` has an operation that is better by {found.beaten_by:.3g}")
+    elif found.duality_gap:
+        verdict.faults.append(
+            f"the duals of `{name}` are not optimal: they leave a gap of {found.duality_gap:.3g}"
+        )
+    duals = ", with the duals used," * any(
+        c.level == level and c.duals is not None for c in problem.constraints
+    )
+    basis = "its rows as written" if found.as_written else "its linear form"
+    verdict.notes.append(
+        f"`{name}`: {len(points.values):,} solved afresh and checked for optimality{duals} on {basis}"
+    )
 
 
 def _settle(problem: Problem, verdict: Verdict, claims: Claims) -> dict[Risk, Floats]:

@@ -63,6 +63,10 @@ class LevelProgram:
         self._shifts = ((matrix[:, given] @ points.values[:, given].T).T + body.constant) / self._units
 
     @property
+    def row_units(self) -> Floats:
+        return self._units[:-1]
+
+    @property
     def is_complete(self) -> bool:
         """Whether the program holds all of the level."""
         return not (self.has_definitions or self.has_conditions)

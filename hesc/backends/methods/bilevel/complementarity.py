@@ -10,9 +10,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hesc.backends.methods.bilevel.replies import tolerance
 from hesc.backends.methods.bilevel.search import Search, Unbounded
 from hesc.backends.solvers.session import Session
-from hesc.compiler.arrays import Bools, Floats
+from hesc.compiler.arrays import Bools, Floats, extent
+from hesc.compiler.passes.bilevel.kkt import propagated
 from hesc.compiler.passes.bilevel.kkt_conditions import multipliers_of
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.program import Outcome, Program
@@ -43,12 +45,33 @@ def run_complementarity(search: Search) -> None:
     search.explore(_Node(lower, upper, np.zeros(len(tree.pairs.places), bool)), tree.expand)
 
 
+def _dearest(search: Search) -> Floats:
+    """The strong-duality row: no part costs more than it does where each row is as tight as a design makes it.
+
+    After Kleinert, Labbé, Plein and Schmidt, "Closing the gap in linear bilevel optimization" (2021).
+    """
+    box, caps = propagated(search.form.relaxation), []
+    for part in search.form.parts:
+        least, most = extent(part.link, box.lower[part.linking], box.upper[part.linking])
+        with np.errstate(invalid="ignore"):
+            lower = np.where(np.isinf(part.program.row_lower), -np.inf, part.program.row_lower - least)
+            upper = np.where(np.isinf(part.program.row_upper), np.inf, part.program.row_upper - most)
+        fits = (lower <= upper).all() and (lower < np.inf).all() and (upper > -np.inf).all()
+        cost = (
+            search.solve(replace(part.program, row_lower=lower, row_upper=upper)).objective
+            if fits
+            else np.inf
+        )
+        caps.append(cost + 10 * tolerance(cost) if np.isfinite(cost) else np.inf)
+    return np.array(caps)
+
+
 class _Tree:
     def __init__(self, search: Search) -> None:
         self.search = search
         self.program = search.form.relaxation
         self.pairs = multipliers_of(self.program, search.form.parts)
-        self.primal = Session(self.program.relaxed(), presolve="off")
+        self.primal = Session(search.form.capped(_dearest(search)).relaxed(), presolve="off")
         self.dual = Session(self.pairs.program, presolve="off")
 
     def expand(self, node: _Node) -> tuple[float, list[_Node]]:
@@ -75,6 +98,15 @@ class _Tree:
         if point is None:
             return self._expand_unbounded(node, gaps)
         distances = np.abs(point - np.round(point)) * self.program.integer
+        linking = search.form.linking
+        if distances.max(initial=0.0) <= 1e-6 and self.program.integer[linking].all() and gaps.sum() > 1e-6:
+            # Binary designs are far fewer than patterns of pairs, and one restricted problem settles each.
+            widths = (node.upper - node.lower)[linking]
+            if not widths.any() and (settled := search.complete(point, relaxed.bound)) > -np.inf:
+                return max(relaxed.bound, settled), []
+            if widths.max(initial=0.0) == 1:
+                search.complete(point, relaxed.bound)
+                return relaxed.bound, self._split_integer(node, int(linking[widths.argmax()]), point)
         if distances.max(initial=0.0) <= 1e-6 and (gaps.sum() <= 1e-6 or search.rounds % 50 == 0):
             search.complete(point, relaxed.bound)
         if distances.max(initial=0.0) > (1e-6 if gaps.max(initial=0.0) > 0 else 0.0):

@@ -10,7 +10,7 @@ from hesc.backends.methods.answer import Answer
 from hesc.backends.methods.prices.formulation import Formulation, add_binaries, formulate
 from hesc.backends.methods.prices.remainder import lifted
 from hesc.backends.methods.prices.tree import Tree, UnboundedRay
-from hesc.backends.settings import Clock, Settings
+from hesc.backends.settings import Clock, OutOfTime, Settings
 from hesc.backends.solvers.choice import capabilities
 from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.arrays import Floats
@@ -38,6 +38,8 @@ def solve_prices(extensive: Extensive, settings: Settings) -> Answer:
         tree.run()
     except UnboundedRay as found:
         return Answer(Outcome("unbounded"), "kkt", (*steps, *_unbounded_price(system, found.ray)))
+    except OutOfTime:
+        pass
     outcome = tree.outcome()
     if outcome.values is None:
         return Answer(outcome, "kkt", steps)
@@ -64,14 +66,14 @@ def cancels(plan: Plan) -> bool:
 
 def price_steps(bilevel: BilevelProgram, seconds: float = 20.0) -> tuple[Step, ...]:
     """What a solve would do."""
-    system = kkt_system(bilevel, solve_program)
+    system = kkt_system(bilevel, solve_program, scaled=False)
     return (*cancellation_steps(system), formulate(system, Clock(seconds)).step)
 
 
 def price_program(bilevel: BilevelProgram, big_m: float | None) -> KktProgram:
     """One MILP. `big_m` stands in for each M that cannot be proven."""
     check_big_m(big_m)
-    system = kkt_system(bilevel, solve_program)
+    system = kkt_system(bilevel, solve_program, scaled=False)
     form = formulate(system, Clock(), closed=True)
     if len(form.lifted.products):
         raise _product_error(form, "so the model has no MILP; `hesc solve --solver scip` solves it")
@@ -93,12 +95,9 @@ def price_program(bilevel: BilevelProgram, big_m: float | None) -> KktProgram:
             "`hesc solve` needs no big-M; to write the MILP all the same, state one with `--big-m NUMBER`, "
             "which cuts off the optimum if it is too small",
         )
-    builder, units = (
-        ProgramBuilder(form.named),
-        system.conditions.units[system.conditions.pairs.owners[multipliers]],
-    )
-    add_binaries(builder, system, form.open, np.column_stack([np.full(len(units), big_m), big_m / units]))
-    others = f", and those of {len(units) - 1} more limits," * (len(units) > 1)
+    builder, count = ProgramBuilder(form.named), len(form.open)
+    add_binaries(builder, system, form.open, np.full((count, 2), big_m))
+    others = f", and those of {count - 1} more limits," * (count > 1)
     assumption = f"the slack and the multiplier of {words}{others} need not exceed the given big-M, {big_m:g}"
     return KktProgram(
         builder.build(), (*steps[:-1], replace(form.step, effect="conservative")), (assumption,)

@@ -102,8 +102,9 @@ class KktSystem:
         return point
 
 
-def kkt_system(bilevel: BilevelProgram, solve: Solve) -> KktSystem:
-    conditions, targets = _conditions(bilevel), bilevel.products.targets
+def kkt_system(bilevel: BilevelProgram, solve: Solve, scaled: bool = True) -> KktSystem:
+    """Unless `scaled`, the multipliers and the rows keep the model's units."""
+    conditions, targets = _conditions(bilevel, scaled), bilevel.products.targets
     relaxation, width = bilevel.relaxation.program, conditions.width
     names = Names(bilevel.relaxation, conditions.pairs)
     factors = bilevel.products.left, bilevel.products.right
@@ -129,7 +130,7 @@ def kkt_system(bilevel: BilevelProgram, solve: Solve) -> KktSystem:
     curved = np.zeros(width, bool)
     curved[conditions.own] = abs(conditions.gradients[conditions.own][:, conditions.own]).sum(axis=1) > 0
     remainder = cancel(written, _identities(conditions, written), curved, solve)
-    scales = _scales(remainder, np.diff(written.weights.indptr) > 0, conditions)
+    scales = _scales(remainder, np.diff(written.weights.indptr) > 0, conditions) ** float(scaled)
     remainder = remainder.combined(sparse.diags_array(scales, format="csr"))
     lower, upper = (
         np.append(side, np.zeros(len(nested) + 1)) * scales
@@ -162,7 +163,7 @@ def _through(expression: Affine, values: Affine) -> Affine:
     return Affine((), inner, expression.constant + matrix @ values.constant)
 
 
-def _conditions(bilevel: BilevelProgram) -> Conditions:
+def _conditions(bilevel: BilevelProgram, scaled: bool) -> Conditions:
     program, products = bilevel.relaxation.program, bilevel.products
     program = replace(program, matrix=sparse.csr_array(program.matrix, dtype=float, copy=True))
     program.matrix.eliminate_zeros()
@@ -193,7 +194,11 @@ def _conditions(bilevel: BilevelProgram) -> Conditions:
         for columns, rows in _components(program, follower, chosen, gradients):
             slopes = np.abs(cost[columns]) + abs(gradients[columns]) @ sizes
             if slopes.any() or (dual_of[rows] >= 0).any():
-                unit = 2.0 ** np.round(np.log2(np.median(slopes[slopes > 0]))) if slopes.any() else 1.0
+                unit = (
+                    2.0 ** np.round(np.log2(np.median(slopes[slopes > 0])))
+                    if scaled and slopes.any()
+                    else 1.0
+                )
                 parts.append(part_of(program, follower.name, columns, rows, cost[columns] / unit))
                 factors[columns], weights[rows] = 1 / unit, unit * follower.sign
                 units.append(unit)

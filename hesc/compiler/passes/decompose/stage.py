@@ -19,6 +19,7 @@ from hesc.compiler.polytope import region_point
 from hesc.compiler.program import Solve
 from hesc.compiler.sets.box import Box
 from hesc.compiler.staged import Ball, Saddle, Staged, Transport
+from hesc.dsl.diagnostics import error
 
 
 def stage(
@@ -46,6 +47,12 @@ def stage(
         transports += adversary.transports
         balls += adversary.balls
         saddles += adversary.saddles
+    if frames.has_prices and (moved := [each.risk for each in (*balls, *saddles)]):
+        raise error(
+            "a model with prices or quadratic lower levels cannot take a worst case off the samples",
+            moved[0].origin,
+            'use a set on the samples, such as `wasserstein(S, radius, support = "samples")` or `kl`',
+        )
     places = frames.base.places.first
     staged = Staged(
         frames.builder.build(),
