@@ -1,4 +1,4 @@
-"""Prices against enumeration. Small whole numbers make ties and degenerate duals; only hesc gets odd units."""
+"""Prices against enumeration. Small integers make ties and degenerate duals; only hesc gets odd units."""
 
 import itertools
 from contextlib import ExitStack

@@ -58,7 +58,7 @@ class Draft:
     rows_of: dict[Hashable, tuple[list[int], Axes | None]] = field(default_factory=dict)
     """For each statement so far, its constraints' numbers, and its axes if it is one comparison."""
     refusals: dict[int, Diagnostic] = field(default_factory=dict)
-    """For the target of each product of continuous factors, the error if the model turns out to have no prices."""
+    """For each product of continuous factors, by target, the error if the model has no prices."""
     is_stated: bool = False
     """Whether all that is still to be worked out is only reported."""
 

@@ -60,8 +60,8 @@ def price_optimality(
 def optimality_gaps(
     program: Program, point: Floats, duals: Floats, settings: Settings
 ) -> tuple[float, float]:
-    """The cost of the point less the optimum, and less the Lagrangian bound of the `duals` that are not NaN."""
-    # Rounding in the costs must not make a ray. The point is well inside these bounds, so they change nothing.
+    """The point's cost less the optimum, and less the Lagrangian bound of the `duals` that are not NaN."""
+    # Rounding in the costs must not make a ray. Bounds well away from the point change nothing else.
     reach = 10 * (1 + np.abs(point))
     lower, upper = (
         np.where(np.isinf(program.lower), point - reach, program.lower),

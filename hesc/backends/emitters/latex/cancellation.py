@@ -16,9 +16,10 @@ _FORMS: dict[Kind, str] = {
     "products": "p_i",
 }
 _LEGEND = (
-    r"Each sum runs over the elements of an array. A decision $y_i$ has the cost $c_i$ and the bounds $\ell_i$ "
-    r"and $u_i$, whose multipliers are $\underline{\mu}_i$ and $\overline{\mu}_i$. A constraint has the constant "
-    r"right side $b_i$ and the dual $\lambda_i$. A product is $p_i$, and $w_i$ is a constant weight."
+    r"Each sum runs over the elements of an array. A decision $y_i$ has the cost $c_i$ and the "
+    r"bounds $\ell_i$ and $u_i$, whose multipliers are $\underline{\mu}_i$ and $\overline{\mu}_i$. "
+    r"A constraint has the constant right side $b_i$ and the dual $\lambda_i$. "
+    r"A product is $p_i$, and $w_i$ is a constant weight."
 )
 
 
@@ -37,5 +38,5 @@ def cancellation(identities: Sequence[Identity]) -> Iterator[str]:
 
 
 def _term(term: Term) -> str:
-    weight = r"w_i\, " * (term.factor is None)
-    return rf"{signed(term.factor, ' ')}\sum_{{i \in \texttt{{{escape(term.name)}}}}} {weight}{_FORMS[term.kind]}"
+    weight, name = r"w_i\, " * (term.factor is None), escape(term.name)
+    return rf"{signed(term.factor, ' ')}\sum_{{i \in \texttt{{{name}}}}} {weight}{_FORMS[term.kind]}"

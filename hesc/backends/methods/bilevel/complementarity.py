@@ -46,10 +46,7 @@ def run_complementarity(search: Search) -> None:
 
 
 def _dearest(search: Search) -> Floats:
-    """The strong-duality row: no part costs more than it does where each row is as tight as a design makes it.
-
-    After Kleinert, Labbé, Plein and Schmidt, "Closing the gap in linear bilevel optimization" (2021).
-    """
+    """The strong-duality row: no part costs more than with each row as tight as any design makes it."""
     box, caps = propagated(search.form.relaxation), []
     for part in search.form.parts:
         least, most = extent(part.link, box.lower[part.linking], box.upper[part.linking])

@@ -135,8 +135,8 @@ def _unbounded_price(system: KktSystem, ray: Floats) -> tuple[Step, ...]:
     ]
     cause = ", ".join(limits[:6]) + f" and {len(limits) - 6} more" * (len(limits) > 6)
     detail = (
-        f"the price of {names.limit(first)[0]} is unbounded {'above' if rises else 'below'}: the upper level can "
-        f"leave `{conditions.parts[pairs.owners[first]].name}` only just able to meet it"
+        f"the price of {names.limit(first)[0]} is unbounded {'above' if rises else 'below'}: "
+        f"the upper level can leave `{conditions.parts[pairs.owners[first]].name}` only just able to meet it"
         + f", at {cause}"
         * bool(limits)
     )

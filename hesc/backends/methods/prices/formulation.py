@@ -75,7 +75,7 @@ def formulate(system: KktSystem, clock: Clock, closed: bool = False) -> Formulat
     notes += [f"{len(whole.products):,} products by the solver's spatial branching"] * bool(
         len(whole.products)
     )
-    detail = f"optimality conditions of {len(conditions.parts):,} independent parts; complementary pairs: {count:,}"
+    detail = f"optimality conditions; parts: {len(conditions.parts):,}; complementary pairs: {count:,}"
     return Formulation(
         system, whole, plain, builder.build(), pairs, left, Step("kkt", "exact", detail, tuple(notes))
     )

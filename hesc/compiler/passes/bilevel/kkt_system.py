@@ -68,7 +68,7 @@ class Conditions:
         return np.bincount(pairs.places, duals, start + self.relaxation.height)[start:].astype(float)
 
     def limits(self, number: int) -> Floats:
-        """The coefficients of a part's multipliers in its dual objective, where its linking columns are zero."""
+        """The coefficients of a part's dual objective, where its linking columns are zero."""
         part, own = self.parts[number], np.flatnonzero(self.pairs.owners == number)
         at = np.searchsorted(
             np.append(part.columns, self.relaxation.width + part.rows), self.pairs.places[own]

@@ -74,7 +74,7 @@ def sum_of(products: Sequence[tuple[Matrix, Matrix]]) -> Matrix:
 
 
 def spectra(hessian: Matrix) -> Iterator[tuple[Ints, Floats, Floats]]:
-    """For each diagonal block: its columns, and `weights` and `forms` with `v'Hv = weights @ (forms @ v)**2`."""
+    """For each diagonal block: its columns, weights and forms, with `v'Hv = weights @ (forms @ v)**2`."""
     from scipy.sparse.csgraph import connected_components
 
     used = np.unique(hessian.indices).astype(np.int64)
