@@ -103,7 +103,7 @@ def test_a_matpower_case():
     assert read_labels("a.m", "bus", sheet="gen") == [7, 4]
     assert read_numbers("a.m", ["Qmax", "Pmax"]).values.tolist() == [[np.inf, 80], [9, 60]]
     Path("a.m").write_text(CASE + "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;")
-    with pytest.raises(DataError, match="row 10.*code changes"):
+    with pytest.raises(DataError, match=r"row 10.*code changes"):
         read_numbers("a.m", "Pd")
 
 
