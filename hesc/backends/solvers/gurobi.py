@@ -139,7 +139,8 @@ class Gurobi(Backend):
     def add_rows(self, matrix: Matrix, lower: Floats, upper: Floats) -> None:
         count, first = len(lower), len(self._rows)
         if count and len(self._columns):
-            rows = self._model.addMConstr(matrix, self._columns.tolist(), "<", np.zeros(count)).tolist()
+            columns = self._columns[: matrix.shape[1]].tolist()  # Rows may leave out the last columns.
+            rows = self._model.addMConstr(matrix, columns, "<", np.zeros(count)).tolist()
         else:
             rows = [self._model.addLConstr(gp.LinExpr(), "<", 0.0) for _ in range(count)]
         self._model.update()
