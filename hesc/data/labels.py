@@ -84,6 +84,7 @@ class Key:
 def keys_of(table: Table, axis: int, dimension: Dimension, other_sets: Collection[str]) -> Iterator[Key]:
     """The labels that must be taken to name members of the axis, whether or not they name all."""
     raw, request = table.raw, table.request
+    is_long = table.timeline is not None and not table.timeline.is_single
     timed = table.timeline.columns if table.timeline and dimension.hours is not None else ()
     for index, (name, column) in list(enumerate(zip(raw.names, raw.columns, strict=True)))[
         : raw.label_columns
@@ -103,7 +104,16 @@ def keys_of(table: Table, axis: int, dimension: Dimension, other_sets: Collectio
         is_numeric = column.plain is not None
         if is_numeric and dimension.counts and not (is_headed or is_index):
             is_foreign = fold(name) in other_sets or role_of(name) or _REFERS.fullmatch(fold(name))
-            if index or is_value or is_foreign or not name or dimension.hours is not None:
+            # In a long table, each member has as many rows as the others.
+            counts = np.bincount(column.distinct[1]) if is_long and not is_value else np.zeros(0)
+            is_balanced = len(counts) == len(dimension) > 1 and counts.min() == counts.max() > 1
+            if (
+                (index and not is_balanced)
+                or is_value
+                or is_foreign
+                or not name
+                or dimension.hours is not None
+            ):
                 continue
         if column.plain is not None and (np.nan_to_num(column.plain) % 1).any():
             continue
@@ -115,7 +125,11 @@ def keys_of(table: Table, axis: int, dimension: Dimension, other_sets: Collectio
         labels = [cells[code] for code in codes[table.rows].tolist()]
         key = Key(axis, index, labels, found, covered, is_headed)
         if is_numeric:
-            is_key = _numbers_name(key, dimension, is_headed or is_index, request.has_default)
+            # Rows that pandas filtered keep their old numbers, under no heading.
+            is_announced = is_headed or (
+                is_index and bool(name or not dimension.counts or request.has_default)
+            )
+            is_key = _numbers_name(key, dimension, is_announced, request.has_default)
         else:
             is_label = column.kind is Kind.TEXT and not dimension.counts
             is_unique = request.has_default and len(set(labels)) == len(labels) and not index

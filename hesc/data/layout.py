@@ -48,7 +48,7 @@ def find_body(
 
 
 def table_of(grid: Grid, header: int | None, start: int) -> RawTable:
-    kept = range(start, len(grid.rows))
+    kept = range(start, _end_of_data(grid, start))
     kept_rows = [at for at in kept if not is_comment(grid.rows[at][0])] or kept
     body = Grid(grid.source, [grid.rows[at] for at in kept_rows], [], grid.delimiter)
     names = [] if header is None else _names(grid.rows[header])
@@ -71,6 +71,17 @@ def table_of(grid: Grid, header: int | None, start: int) -> RawTable:
         missing={} if code is None else dict.fromkeys(range(width), code),
         overlong={at: len(row) for at, row in enumerate(body.rows) if len(row) > width},
     )
+
+
+def _end_of_data(grid: Grid, start: int) -> int:
+    """Beneath a series, notes that an empty row sets apart are not part of the table."""
+    end = len(grid.rows)
+    while (
+        end > start and " " in grid.rows[end - 1][0] and set(map(kind_of, grid.rows[end - 1])) == {Kind.TEXT}
+    ):
+        end -= 1
+    is_apart = start < end < len(grid.rows) and grid.lines[end] > grid.lines[end - 1] + 1
+    return end if is_apart and is_stamp(grid.rows[end - 1][0]) else len(grid.rows)
 
 
 def is_comment(cell: str) -> bool:
@@ -258,5 +269,5 @@ def _whole_numbers(cells: list[str]) -> list[int]:
 
 
 def _are_years(numbers: list[int]) -> bool:
-    ascending = all(a < b for a, b in pairwise(numbers))
-    return len(numbers) > 1 and ascending and numbers[0] >= 1950 and numbers[-1] <= 2100
+    is_ordered = numbers in (sorted(set(numbers)), sorted(set(numbers), reverse=True))
+    return len(numbers) > 1 and is_ordered and min(numbers) >= 1950 and max(numbers) <= 2100

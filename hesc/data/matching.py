@@ -160,7 +160,7 @@ class _Matching:
                 and len(times) == steps * len(self.dimensions[periods])
             ):
                 self.by_row[periods] = ranks // steps
-        elif self.by_column and not self.as_samples and steps % len(times):
+        elif line.local is not None or (self.by_column and not self.as_samples and steps % len(times)):
             raise line.fault or self._count_error()
 
     def _has_steps_across(self, axis: int) -> bool:

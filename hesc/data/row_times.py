@@ -44,7 +44,7 @@ class TimeColumns:
 
     def _classify(self, index: int, name: str, column: Column) -> None:
         role, first = role_of(name), column.cell(self.rows.start)
-        if role is None and index and column.plain is not None:
+        if role is None and index and column.plain is not None and not first[:8].isdigit():
             return
         if column.kind is Kind.TEXT and parse_offset(first) is not None:
             role = "zone"
@@ -164,8 +164,8 @@ class TimeColumns:
 
 def stamps_as_numbers(raw: RawTable, index: int) -> tuple[Floats, float] | None:
     """Seconds since 1970 and the offset, if the column's numbers are YYYYMMDDHH or Unix times."""
-    column, is_named = raw.columns[index], role_of(raw.names[index]) in ("time", "index")
-    if len(raw.columns) < 2 or len(raw) < 2 or (index and not is_named) or not column.cell(0)[:8].isdigit():
+    column, is_named = raw.columns[index], role_of(raw.names[index]) == "time"
+    if len(raw.columns) < 2 or len(raw) < 2 or not column.cell(0)[:8].isdigit():
         return None
     if (values := column.plain) is None or not 1e7 < values.min() <= values.max() < 1e19:
         return None
@@ -183,9 +183,12 @@ def stamps_as_numbers(raw: RawTable, index: int) -> tuple[Floats, float] | None:
             readings.insert(0, (days * DAY + 3600 * hour + 60 * minute + second, np.nan))
     for seconds, offset in readings:
         steps = np.diff(np.unique(seconds := np.round(seconds)))
-        if len(steps) and (
-            role_of(raw.names[index]) == "time" or (not (steps % 60).any() and steps.min() <= DAY)
-        ):
+        if not len(steps):
+            continue
+        is_even = (
+            not (steps % 60).any() and steps.min() <= DAY and 2 * (steps == steps.min()).sum() > len(steps)
+        )
+        if is_named or (is_even and (not index or len(steps) > 1)):
             return seconds, offset
     return None
 

@@ -17,6 +17,7 @@ _TOTAL = (
 )
 _IS_TOTAL = re.compile(rf"({_TOTAL})\W*", re.IGNORECASE)
 _MAY_BE_TOTAL = re.compile(rf"(.*\b)?({_TOTAL}|all|overall|year|annual)(\b.*)?", re.IGNORECASE)
+_IS_MEAN = re.compile("average|avg|mean|mittel|平均", re.IGNORECASE)
 _LAST_ROWS = 3
 
 
@@ -66,7 +67,10 @@ def find_total(raw: RawTable, span: range) -> DataError | None:
         column = raw.columns[index]
         cell = column.cell(row)
         is_named = bool(_IS_TOTAL.fullmatch(cell)) and row == len(raw) - 1 > span.start + 1
-        if (is_named and column.cells.count(cell) == 1) or _sums_others(raw, row, span):
+        codes = column.distinct[1]
+        count = np.count_nonzero(codes == codes[row])
+        may_sum = 2 * count <= len(raw) and not _IS_MEAN.search(cell)
+        if (is_named and count == 1) or (may_sum and _sums_others(raw, row, span)):
             left = (span[0] + 2, last + 1) if row == span[0] else (span[0] + 1, row)
             hint = f"delete it, or leave it out: rows = {left[0]}..{left[1]}"
             problem = f'this row is headed "{shorten(cell)}"' if cell else "this row sums up those above"
@@ -74,11 +78,17 @@ def find_total(raw: RawTable, span: range) -> DataError | None:
     return None
 
 
+def _number(cell: str) -> float:
+    return parse_number(cell) or parse_number(cell, ",") or 0.0
+
+
 def _sums_others(raw: RawTable, row: int, span: range) -> bool:
     """Whether some number in the row is the sum of two or more rows next to it in its column."""
-    for column in raw.columns:
-        if column.kind is Kind.NUMBER and (total := parse_number(column.cell(row))):
-            values = np.nan_to_num([parse_number(cell) or 0.0 for cell in column.cells])
+    for index, column in enumerate(raw.columns):
+        if column.kind is Kind.NUMBER and (total := _number(column.cell(row))):
+            if (key := ("summands", index)) not in raw.memo:
+                raw.memo[key] = np.array([_number(cell) for cell in column.cells])
+            values = raw.memo[key]
             sums = values[span.start : row][::-1].cumsum()[1:], values[row + 1 : span.stop].cumsum()[1:][-1:]
             if np.isclose(np.concatenate(sums), total, rtol=1e-3, atol=0).any():
                 return True

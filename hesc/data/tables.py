@@ -1,6 +1,7 @@
 """Numbers and labels from users' tables: the chosen cells, in time order, with what labels them."""
 
 from collections.abc import Container, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -38,7 +39,9 @@ class Request:
     zone: str | None = None
     by_position: bool = False
     has_default: bool = False
+    is_filled: bool = False
     as_labels: bool = False
+    as_set: bool = False
     numbers_are_headings: bool = False
     """Whether `columns` are members of a set. They are still positions where no heading is a number."""
 
@@ -108,6 +111,8 @@ def select(source: Source, request: Request, members: Sequence[Container[str]] =
         table = Table(
             values, names, raw, np.arange(span.start, span.stop), chosen, request, total=raw.memo[key]
         )
+        if request.as_set:
+            return _in_order_as_members(table, span)
         return table if request.by_position else _in_time_order(table, span)
     except DataError as error:
         is_same_row = (
@@ -116,11 +121,24 @@ def select(source: Source, request: Request, members: Sequence[Container[str]] =
         raise (raw.memo[key] if is_same_row else error) from None
 
 
+def _in_order_as_members(table: Table, span: range) -> Table:
+    """Members that are times are put in time order, as the values beside them will be."""
+    if not table.request.by_position and min(table.columns) >= 0:
+        with suppress(DataError):
+            timed = _in_time_order(table, span)
+            line = timed.timeline
+            if line and line.local is not None and set(table.columns) <= set(line.columns):
+                return replace(timed, timeline=None)
+    return table
+
+
 def _in_time_order(table: Table, span: range) -> Table:
     raw, name, blank = table.raw, table.request.zone, np.asarray(table.gaps.all(axis=1))
-    if (key := ("times", span, name, blank.tobytes() if blank.any() else None)) not in raw.memo:
+    if (
+        key := ("times", span, name, table.request.is_filled, blank.tobytes() if blank.any() else None)
+    ) not in raw.memo:
         raw.memo[key] = in_time_order(
-            raw, span, blank, None if name is None else zone_named(name, raw.source)
+            raw, span, blank, None if name is None else zone_named(name, raw.source), table.request.is_filled
         )
     order, timeline = raw.memo[key]
     if len(order) < len(span) or (np.diff(order) < 0).any():

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
+from itertools import chain, combinations
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -49,7 +49,7 @@ class Timeline:
 
 
 def in_time_order(
-    raw: RawTable, span: range, blank: NDArray[np.bool_], zone: ZoneInfo | None
+    raw: RawTable, span: range, blank: NDArray[np.bool_], zone: ZoneInfo | None, has_gaps: bool = False
 ) -> tuple[Ints, Timeline | None]:
     """The positions within `span` in time order, and their timeline. `blank` rows hold no values."""
     if len(span) < 2:
@@ -65,7 +65,9 @@ def in_time_order(
             unreadable = error
             continue
         outcomes.append(
-            _Ordering(columns, times, blank, zone).find() if times else (0, np.arange(len(span)), None)
+            _Ordering(columns, times, blank, zone).find(has_gaps)
+            if times
+            else (0, np.arange(len(span)), None)
         )
         if not outcomes[-1][0] and (not times or times.kind != "dates"):
             break
@@ -116,16 +118,16 @@ class _Ordering:
         self.is_dated = times.kind in ("stamps", "dates")
         self.has_labels = bool(self.labels) or len({"hour", "time"} & set(columns.counters)) > 1
 
-    def find(self) -> tuple[float, Ints, Timeline | None]:
+    def find(self, has_gaps: bool) -> tuple[float, Ints, Timeline | None]:
         """How badly the rows fit a series, their order, and their timeline."""
         times, rows = self.times, np.arange(len(self.times.local))
         keys = times.local - (0 if times.offsets is None else times.offsets)
         months = _months(keys) if times.kind == "dates" else None
         keys = keys if months is None else months
-        step = _usual_step(keys, insist=times.kind == "stamps" and not self.has_labels)
+        step = _usual_step(keys, insist=has_gaps or (times.kind == "stamps" and not self.has_labels))
         if step is None and times.kind == "stamps" and len(np.unique(keys)) > 1 and not self._names_rows():
             step = _usual_step(keys, insist=True)
-        if step is None or (times.kind == "count" and not self._counts(keys, step)):
+        if step is None or (times.kind == "count" and not has_gaps and not self._counts(keys, step)):
             return 0.5, rows, None
         if self.is_dated and months is None:
             rows, keys = self._evenly(keys, step)
@@ -133,7 +135,8 @@ class _Ordering:
         if len(wrong) or self._is_turned(keys):
             order = np.argsort(keys, kind="stable")
             # Without dates, the same hours may come again on another day, which sorting would mix in.
-            if self.is_dated or len(np.unique(keys)) == len(keys):
+            # Months and years apart, dates may be those of purchase; a time axis still takes them in order.
+            if months is None and (self.is_dated or len(np.unique(keys)) == len(keys)):
                 rows, keys = rows[order], keys[order]
                 wrong = self._wrong(keys, step)
         fault = self._fault(rows, keys, int(wrong[0])) if len(wrong) else None
@@ -180,7 +183,9 @@ class _Ordering:
         wrong = self._wrong(best[order], step)
         suspects = np.concatenate([local[order[wrong]][:10], np.unique(local[self.blank] // DAY * DAY)[:400]])
         least = len(wrong) + bool(self.blank.any())
-        for offsets, skipped in summer_time_readings(local, suspects, self.zone):
+        # A stamp may mark the start of its step or the end.
+        readings = (summer_time_readings(local - lag, suspects, self.zone) for lag in (0, step))
+        for offsets, skipped in chain.from_iterable(readings):
             if (skipped & ~self.blank).any() or skipped.all():
                 continue
             trial = without_calendar_jumps((keys - offsets)[~skipped], local[~skipped], step)

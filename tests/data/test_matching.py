@@ -142,6 +142,34 @@ READS = {
         [",1,2\n0,5.5,6\n1,7,8"],
         [[5.5, 6], [7, 8]],
     ),
+    "hours that end": (over(4), [series([f"03/12/2023 0{h}:00" for h in (1, 2, 4, 5)])], [0, 1, 2, 3]),
+    "an absent step": (over(4, ', fill = "linear"'), [series([1, 2, 4], head="hour,v")], [0, 1, 1.5, 2]),
+    "stamps in a later column": (
+        over(3, ', column = "v"'),
+        [series([f"44,202301010{h}" for h in (2, 1, 0)], head="station,when,v")],
+        [2, 1, 0],
+    ),
+    "numbered members in a long table": (
+        'set Bus = 1..2\ntime Hour = 1..2\nparam x[Bus, time] = read("a", column = "v")',
+        [series([f"{time},{bus}" for time in hours(2) for bus in (2, 1)], head="time,node,v")],
+        [[1, 3], [0, 2]],
+    ),
+    "a profile for every member": (
+        GRID + 'param x[b in Bus, t in time] = t * read("a")',
+        ["hour,v\n2,4\n1,3"],
+        [[3, 8], [3, 8]],
+    ),
+    "times as members": (
+        'time T = read("a", column = "time")\nparam y[T] = read("a")\nparam x = y["2023-01-01 00:00"]',
+        [series(hours(3)[::-1])],
+        2,
+    ),
+    "one label throughout": (
+        'param x = read("a")',
+        ["k,v\nTotal load,1\nTotal load,2\nTotal load,3"],
+        [1, 2, 3],
+    ),
+    "notes set apart": (over(2), [series(hours(2)) + "\nv: power (W)\n"], [0, 1]),
     "labels": (
         TECH + BUS + 'param x[Tech] in Bus = read("a", column = "at", default = "n")',
         ["name,at\ngas,s\nwind,\n"],
@@ -248,6 +276,12 @@ REFUSALS = {
     "may be 1 or 1000": ('param x = read("a")', ["v\n950\n1.000\n1.200"]),
     "sums up those above": ('param x = read("a")', ["k,v\na,1\nb,2\nc,4\n,7"]),
     '"Subtotal"': ('param x = read("a")', ["k,v\na,1\nb,2\nSubtotal,3\nc,4\nd,1\ne,9\nf,2"]),
+    "would add an axis": (GRID + 'param x[b in Bus, t in time] = max(read("a"), t)', [WIDE]),
+    "there are 4 values": (
+        over(4),
+        [series([f"{t},{b}" for t in hours(2) for b in "ab"], head="time,site,v")],
+    ),
+    "Alle gesamt": ('param x = read("a")', ["k;v\na;1,5\nb;2\nAlle gesamt;3,5"]),
     "no time zone": (over(2, ', zone = "Mars"'), [series(hours(2))]),
     "whole steps": (over(1, ', resample = "mean"'), [series(hours(5, step=0.25))]),
 }

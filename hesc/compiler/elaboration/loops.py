@@ -61,6 +61,11 @@ def tabulate(
         return algebra.fit(value, axes, what)
     if unnamed := axes_of([index for index in indices if not index.name], scope):
         value = algebra.fit(value, unnamed, what)
+    elif value.tables and len(named) > 1:
+        hint = "read the table into a parameter of its own, and subscript that"
+        raise Mistake(
+            f"what is read does not run over {names_of(named)}, and would add an axis to {what}", hint
+        )
     elif again := tuple(axis for axis in value.axes if axis in named):
         raise Mistake(f"this still runs over {names_of(again)}", "subscript it with the index")
     value = algebra.spread(value, len(inner.frame))

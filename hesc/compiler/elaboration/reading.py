@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -82,6 +83,8 @@ def _placed(reading: Reading, axes: Axes, is_indexed: bool, is_one_of_many: bool
     try:
         found = reading.match(axes, wanted.as_samples)
     except Mistake as mismatch:
+        if is_indexed and len(wanted.axes) > 1 and not is_one_of_many and (part := _over_some(reading, axes)):
+            return part
         if is_one_of_many and axes:
             raise
         try:
@@ -92,6 +95,23 @@ def _placed(reading: Reading, axes: Axes, is_indexed: bool, is_one_of_many: bool
         return reading.as_list(is_checked=True)
     has_array = reading.default is not None and bool(reading.default.axes)
     return reading.over(axes, found) if found.is_labelled or is_indexed or has_array else reading.as_list()
+
+
+def _over_some(reading: Reading, axes: Axes) -> Array | None:
+    """One column may run over some of the axes, as in `x[g in G, t in time] = peak[g] * read(…)`."""
+    table, dimensions = reading.table, dimensions_of(axes, reading.scope)
+    if len(table.names) > 1 or (
+        not table.request.columns and any(table.names[0] in each for each in dimensions)
+    ):
+        return None
+    parts = [part for at in range(1, len(axes)) for part in (axes[:at], axes[at:])]
+    fitting = [part for part in parts if size_of(part) == len(table.values)]
+    matches = []
+    for part in fitting:
+        with suppress(Mistake):
+            matches.append((part, reading.match(part)))
+    matches = [each for each in matches if each[1].is_labelled] or matches
+    return reading.over(*matches[0]) if len(matches) == 1 else None
 
 
 def _distinct(reading: Reading) -> Array:
@@ -217,7 +237,9 @@ def _request(options: dict[str, list[Any]], is_headed: bool, as_labels: bool, is
         decimal,
         tuple(options.get("missing", ())),
         zone,
-        by_position=by == "position" or is_for_set,
+        by_position=by == "position",
+        as_set=is_for_set,
+        is_filled="fill" in options,
         has_default="default" in options,
         as_labels=as_labels,
         numbers_are_headings=is_headed,
