@@ -37,15 +37,15 @@ class Recourse:
 
 @dataclass(frozen=True, eq=False)
 class Transport:
-    """Mass that moves between samples: `peaks[n] >= losses[m] - price * distance[n, m]` for all n and m.
+    """Mass that moves between samples: `epigraphs[n] >= losses[m] - multiplier * distance[n, m]`.
 
     The master lacks these rows, because they are many and few of them bind.
     """
 
     risk: Risk
-    peaks: Affine
+    epigraphs: Affine
     losses: Affine
-    price: Affine
+    multiplier: Affine
     samples: Samples
 
     @cached_property
@@ -54,19 +54,19 @@ class Transport:
 
     def rows(self, sources: Ints, targets: Ints, axes: Axes = ()) -> Affine:
         """The rows for some pairs of samples, each to be at least zero."""
-        paid = self.price.take(np.zeros_like(sources), axes) * self.distance[sources, targets]
-        return self.peaks.take(sources, axes) - self.losses.take(targets, axes) + paid
+        paid = self.multiplier.take(np.zeros_like(sources), axes) * self.distance[sources, targets]
+        return self.epigraphs.take(sources, axes) - self.losses.take(targets, axes) + paid
 
 
 @dataclass(frozen=True, eq=False)
 class Ball:
     """Mass that moves over a continuous support, which the master alone does not guard against.
 
-    For each slope i, centre n and point z of the support, the master's columns must satisfy
-    `peaks[i, n] >= slopes[i] * loss(z) - price * |z - centres[n]|`. The master has this for z at the centre,
-    and for directions in which the support has no end. `loss` is the risk's loss, times `side`. The support
-    is the box from `lower` to `upper`, or the hull of the centres. `declared` is the modeller's constant.
-    With a `polytope`, that is the support, and mass moves from one point of it at no price.
+    For each slope i, centre n and point z of the support, the master's columns must satisfy `epigraphs[i,
+    n] >= slopes[i] * loss(z) - multiplier * |z - centres[n]|`. The master has this for z at the centre, and
+    for directions in which the support has no end. `loss` is the risk's loss, times `side`. The support is
+    the box from `lower` to `upper`, or the hull of the centres. `declared` is the modeller's constant.
+    With a `polytope`, that is the support, and mass moves from one point of it for free.
     """
 
     risk: Risk
@@ -80,8 +80,8 @@ class Ball:
     upper: Floats
     hull: bool
     slopes: Floats
-    peaks: Ints
-    price: int
+    epigraphs: Ints
+    multiplier: int
     declared: Affine | None
     polytope: Polytope | None = None
 
@@ -90,14 +90,14 @@ class Ball:
 class Saddle:
     """A ball with random costs, whose rows the master has in full.
 
-    For each slope and centre, the dual of `peak_rows` is a mass, and that of `slope_rows` is its move in
+    For each slope and centre, the dual of `epigraph_rows` is a mass, and that of `slope_rows` is its move in
     the random columns `felt`, times that mass and the slope.
     """
 
     ball: Ball
     felt: Ints
     slope_rows: Ints
-    peak_rows: Ints
+    epigraph_rows: Ints
 
 
 @dataclass(frozen=True, eq=False)

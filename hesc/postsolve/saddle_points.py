@@ -33,7 +33,7 @@ def with_saddle_points(plan: Plan, found: Answer) -> Answer:
 
 
 def _worst_case(saddle: Saddle, duals: Floats, problem: Problem) -> WorstCase | None:
-    ball, weights = saddle.ball, duals[saddle.peak_rows]
+    ball, weights = saddle.ball, duals[saddle.epigraph_rows]
     pieces, sources = np.nonzero(weights > _NOISE * weights.max(initial=0.0))
     weights, points = weights[pieces, sources], ball.centres[sources]
     points[:, saddle.felt] += (

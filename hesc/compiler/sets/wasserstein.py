@@ -83,13 +83,13 @@ def _worst_moves(samples: Samples, radius: float) -> Callable[[Floats], tuple[In
     everyone = np.arange(len(mass))
 
     def moves(values: Floats) -> tuple[Ints, Ints, Floats]:
-        def targets(price: float) -> tuple[Ints, float]:
-            chosen = (values - price * distance).argmax(axis=1)
+        def targets(multiplier: float) -> tuple[Ints, float]:
+            chosen = (values - multiplier * distance).argmax(axis=1)
             return chosen, float(mass @ distance[everyone, chosen])
 
-        def tangent(price: float) -> tuple[float, float]:
-            chosen, travelled = targets(price)
-            return float(mass @ values[chosen]) + price * (radius - travelled), radius - travelled
+        def tangent(multiplier: float) -> tuple[float, float]:
+            chosen, travelled = targets(multiplier)
+            return float(mass @ values[chosen]) + multiplier * (radius - travelled), radius - travelled
 
         dearest = 2 * np.ptp(values) / distance[distance > 0].min(initial=np.inf) + 1e-300
         (far, long), (near, short) = map(targets, bracket_minimum(tangent, 0.0, dearest))

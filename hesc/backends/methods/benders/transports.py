@@ -22,10 +22,10 @@ class TransportCuts:
         """The most violated move of each sample, among those not yet returned."""
         found = []
         for transport, listed in zip(self._transports, self._listed, strict=True):
-            reached = transport.losses.at(values) - transport.price.at(values) * transport.distance
+            reached = transport.losses.at(values) - transport.multiplier.at(values) * transport.distance
             reached[listed] = -np.inf
             targets = reached.argmax(axis=1)
-            sources = np.flatnonzero(reached.max(axis=1) > transport.peaks.at(values) + _TOLERANCE)
+            sources = np.flatnonzero(reached.max(axis=1) > transport.epigraphs.at(values) + _TOLERANCE)
             listed[sources, targets[sources]] = True
             found += [transport.rows(sources, targets[sources])] if len(sources) else []
         return joined(found, ()) if found else None

@@ -84,7 +84,7 @@ def _safe(bracket: Bracket) -> _Design:
     assumptions = [each for constant in constants for each in constant.assumptions]
     assumptions += [
         f"the worst case that a search found for the loss at {search.ball.risk.origin.span} is the worst"
-        for search in bracket.unpriced
+        for search in bracket.without_radius
     ]
     return _Design(outcome, tuple(constant.step for constant in constants), constants, tuple(assumptions))
 
@@ -112,7 +112,8 @@ def _close_gap(bracket: Bracket, safe: _Design, worst_case: str) -> _Design:
 
 def _is_cheap_to_prove(bracket: Bracket) -> bool:
     return all(
-        b.peaks.size == 1 or b.peaks.size * len(directions_of(b)[0]) <= _FEW_MOVES for b in bracket.searches
+        b.epigraphs.size == 1 or b.epigraphs.size * len(directions_of(b)[0]) <= _FEW_MOVES
+        for b in bracket.searches
     )
 
 
@@ -135,7 +136,7 @@ def _found(bracket: Bracket, design: _Design) -> Answer:
         value, at = ball.side * values[bracket.staged.places[target]], values.copy()
         if ball in constants and np.isfinite(losses).all():
             value = min(value, _by_constant(constants[ball], losses, values))
-            at[ball.price] = constants[ball].at(values) * ball.slopes.max()
+            at[ball.multiplier] = constants[ball].at(values) * ball.slopes.max()
         risks[target] = ball.side * value
         cases.append(worst_distribution(search, at, value, bracket.plan.problem))
     loose = frozenset(int(ball.risk.target[0]) for ball in bracket.searches if ball not in constants)
@@ -196,7 +197,7 @@ def finite_form(plan: Plan, worst_case: str) -> tuple[Staged, tuple[Step, ...], 
             "`--worst-case exact` is a method, and has no program to write", origin, "use lipschitz or pieces"
         )
     bracket = Bracket(plan, choose(plan)[0].name, Settings(gap=1e-6))
-    if worst_case != "pieces" and not bracket.unpriced:
+    if worst_case != "pieces" and not bracket.without_radius:
         if any(constant.source != "proven" for constant in bracket.constants) and bracket.can_cut:
             bracket.safe()
         assumptions = tuple(each for constant in bracket.constants for each in constant.assumptions)

@@ -46,7 +46,7 @@ class Bracket:
         with heeding(settings.clock):
             self.staged, self.constants = with_constants(plan)
         self.searches = {ball: Search(ball, settings.seed) for ball in self.staged.balls}
-        self.unpriced = [search for ball, search in self.searches.items() if not ball.radius]
+        self.without_radius = [search for ball, search in self.searches.items() if not ball.radius]
         self.can_cut = not plan.followers and is_native(settings.solver)
         self.steps: list[Step] = []
 
@@ -81,23 +81,23 @@ class Bracket:
             self.benders.master.set_limits(rows, lower, upper)
 
     def safe(self) -> Outcome:
-        """The best design whose prices are above the constants. Its bound is for those designs alone."""
+        """The best design whose multipliers are above the constants. Its bound is for those designs alone."""
         for _ in range(_MOST_ESTIMATES):
-            outcome = self._solve([_Trusted(search) for search in self.unpriced])
+            outcome = self._solve([_Trusted(search) for search in self.without_radius])
             values = outcome.values
             if values is None or not [each for each in self.constants if not self._stands(each, values)]:
                 return outcome
         return Outcome("no_solution")
 
     def below(self, best: Outcome) -> Outcome:
-        """Let the prices fall, and cut with the worst cases that the search finds."""
+        """Let the multipliers fall, and cut with the worst cases that the search finds."""
         master = self.benders.master
         for constant in self.constants:
             master.set_limits(constant.rows, -np.inf, np.inf)
         if best.values is not None:
-            # The moves that pay at a slightly lower price are those that hold the price up.
+            # The moves that pay at a slightly lower multiplier are those that hold the multiplier up.
             cheaper = best.values.copy()
-            cheaper[[ball.price for ball in self.searches]] *= 0.999
+            cheaper[[ball.multiplier for ball in self.searches]] *= 0.999
             for search in self.searches.values():
                 master.add(search.examine(cheaper).cuts)
         return self.benders.run(list(self.searches.values()), replace(best, bound=-np.inf))

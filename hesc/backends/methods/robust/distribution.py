@@ -14,8 +14,8 @@ from hesc.compiler.program import Program
 from hesc.compiler.staged import Ball
 from hesc.verify.check.measures import pain_at
 
-# At the optimal price a centre is indifferent between moves, so the candidates come from prices around it.
-_PRICES = (1.001, 0.999, 0.9, 0.5, 0.0)
+# At the optimal multiplier a centre is indifferent between moves, so candidates come from those around it.
+_MULTIPLIERS = (1.001, 0.999, 0.9, 0.5, 0.0)
 
 
 def worst_distribution(
@@ -24,8 +24,8 @@ def worst_distribution(
     ball, design = search.ball, values[search.ball.design]
     if not len(search.pieces):
         return None
-    prices = {values[ball.price] / slope * share for slope in ball.slopes for share in _PRICES}
-    candidates = [search.moves(design, price) for price in sorted(prices)]
+    multipliers = {values[ball.multiplier] / slope * share for slope in ball.slopes for share in _MULTIPLIERS}
+    candidates = [search.moves(design, multiplier) for multiplier in sorted(multipliers)]
     stay = (ball.centres @ search.planes(search.pieces, design).T).max(axis=1)
     points = np.vstack([ball.centres, *(moves.points for moves in candidates)])
     losses = np.concatenate([stay, *(moves.heights for moves in candidates)])

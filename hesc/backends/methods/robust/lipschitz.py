@@ -1,4 +1,4 @@
-"""The safe form of a Wasserstein ball: a price of distance so high that no move pays.
+"""The safe form of a Wasserstein ball: a multiplier so high that no move pays.
 
 That is the samples' own risk plus the radius times a Lipschitz constant. The constant is proven, or else
 declared by the modeller, or else estimated. Only the first needs no assumption.
@@ -29,7 +29,7 @@ _MOST_TERMS_SHOWN = 4
 
 @dataclass(eq=False)
 class Constant:
-    """The greatest element of `limit`, plus `estimate`. The master's `rows` hold the price above it."""
+    """The greatest element of `limit`, plus `estimate`. The master's `rows` hold the multiplier above it."""
 
     ball: Ball
     source: Literal["proven", "declared", "estimated"]
@@ -66,7 +66,7 @@ class Constant:
 
 
 def with_constants(plan: Plan) -> tuple[Staged, list[Constant]]:
-    """The master with rows that hold each price above its constant. A ball with no price gets none."""
+    """The master with rows that hold each multiplier above its constant. A ball with no radius gets none."""
     builder, constants = ProgramBuilder(plan.staged.master), []
     program = plan.staged.master.program
     for ball in plan.staged.balls:
@@ -80,9 +80,9 @@ def with_constants(plan: Plan) -> tuple[Staged, list[Constant]]:
             source, limit = (
                 ("declared", ball.declared) if ball.declared else ("estimated", Affine.of_numbers((), 0))
             )
-        price = Affine.of_columns(limit.axes, np.full(limit.size, ball.price))
+        multiplier = Affine.of_columns(limit.axes, np.full(limit.size, ball.multiplier))
         name = f"{ball.risk.measure}.lipschitz"
-        rows = builder.require(name, price - limit * float(ball.slopes.max()), ">=", ball.risk.origin)
+        rows = builder.require(name, multiplier - limit * float(ball.slopes.max()), ">=", ball.risk.origin)
         constants.append(Constant(ball, source, limit, rows, _text(plan, limit)))
     return replace(plan.staged, master=builder.build()), constants
 

@@ -91,8 +91,8 @@ class _Space:
 def add_piece_rows(builder: ProgramBuilder, search: Search) -> int:
     """Write (2.39) for a box, where all centres can share each piece's multipliers. Returns their number."""
     ball, pieces = search.ball, search.used
-    for slope, peaks in zip(ball.slopes, ball.peaks, strict=True):
-        columns = Affine.of_columns((), np.tile(peaks, len(pieces)))
+    for slope, epigraphs in zip(ball.slopes, ball.epigraphs, strict=True):
+        columns = Affine.of_columns((), np.tile(epigraphs, len(pieces)))
         _add_planes(
             builder,
             search,
@@ -104,10 +104,10 @@ def add_piece_rows(builder: ProgramBuilder, search: Search) -> int:
     return len(pieces) + len(search.walls)
 
 
-def _add_planes(builder: ProgramBuilder, search: Search, pieces: Pieces, peaks: Affine | None) -> None:
-    """Hold each piece below the peaks on all of the box; with no peaks, below zero."""
+def _add_planes(builder: ProgramBuilder, search: Search, pieces: Pieces, epigraphs: Affine | None) -> None:
+    """Hold each piece below the epigraphs on all of the box; with no epigraphs, below zero."""
     ball, name, origin = search.ball, f"{search.ball.risk.measure}.piece", search.ball.risk.origin
-    count, size = len(ball.centres) if peaks is not None else 1, ball.centres.shape[1]
+    count, size = len(ball.centres) if epigraphs is not None else 1, ball.centres.shape[1]
     each = counting("piece", len(pieces))
     places = Places(ball.design, np.zeros_like(ball.design))
 
@@ -121,10 +121,10 @@ def _add_planes(builder: ProgramBuilder, search: Search, pieces: Pieces, peaks: 
         )
 
     slopes, height = at(np.eye(size)[:-1]), at(ball.centres[:count])
-    price = Affine.of_columns((), np.full(slopes.size, ball.price)) * float(peaks is not None)
+    multiplier = Affine.of_columns((), np.full(slopes.size, ball.multiplier)) * float(epigraphs is not None)
     for sign, room in ((1.0, search.support.up), (-1.0, search.support.down)):
         gains = builder.columns(f"{name}_gain", slopes.axes, origin, lower=0.0)
-        builder.require(f"{name}_slope", gains + price - slopes * sign, ">=", origin)
+        builder.require(f"{name}_slope", gains + multiplier - slopes * sign, ">=", origin)
         rooms = sparse.kron(sparse.eye_array(len(pieces)), sparse.csr_array(room[:count, :-1]), format="csr")
         height += Affine((), rooms @ gains.matrix, np.zeros(height.size))
-    builder.require(name, height if peaks is None else height - peaks, "<=", origin)
+    builder.require(name, height if epigraphs is None else height - epigraphs, "<=", origin)

@@ -80,8 +80,8 @@ class Search:
         planes[:, -1] += pieces.offsets
         return planes
 
-    def moves(self, design: Floats, price: float) -> Moves:
-        return self.support.moves(self.planes(self.pieces, design), price)
+    def moves(self, design: Floats, multiplier: float) -> Moves:
+        return self.support.moves(self.planes(self.pieces, design), multiplier)
 
     def examine(self, trial: Floats) -> Finding:
         ball, design = self.ball, trial[self.ball.design]
@@ -92,22 +92,22 @@ class Search:
             self.at_centres(design)
             self.probe(design, self.support.scatter(self.rng))
             cuts = self._climb(trial)
-        return Finding(cuts, np.append(ball.design, [ball.price, *ball.peaks.ravel()]), None)
+        return Finding(cuts, np.append(ball.design, [ball.multiplier, *ball.epigraphs.ravel()]), None)
 
     def cuts(self, trial: Floats) -> Affine:
         """The cuts that the known pieces give, with no further solve."""
         ball, design = self.ball, trial[self.ball.design]
         cuts, best = [self.wall_cuts(design)], []
-        for slope, peaks in zip(ball.slopes, ball.peaks, strict=True) if len(self.pieces) else ():
-            moves = self.moves(design, trial[ball.price] / slope)
-            reached = slope * moves.heights - trial[ball.price] * moves.distances
+        for slope, epigraphs in zip(ball.slopes, ball.epigraphs, strict=True) if len(self.pieces) else ():
+            moves = self.moves(design, trial[ball.multiplier] / slope)
+            reached = slope * moves.heights - trial[ball.multiplier] * moves.distances
             n = np.flatnonzero(
-                (reached > trial[peaks] + 2e-8 * (1 + np.abs(reached))) & (moves.distances > 0)
+                (reached > trial[epigraphs] + 2e-8 * (1 + np.abs(reached))) & (moves.distances > 0)
             )
             pieces = self.pieces[moves.planes[n]]
-            paid = Affine.of_columns((), np.full(len(n), ball.price)) * moves.distances[n]
+            paid = Affine.of_columns((), np.full(len(n), ball.multiplier)) * moves.distances[n]
             losses = self._tangents(pieces, moves.points[n], design)
-            cuts.append(Affine.of_columns((), peaks[n]) + paid - losses * slope)
+            cuts.append(Affine.of_columns((), epigraphs[n]) + paid - losses * slope)
             self.used |= pieces
             best.append(moves.planes)
         if len(self.pieces) > _MOST_PIECES:
@@ -127,7 +127,7 @@ class Search:
         for _ in range(_MOST_CLIMBS):
             gained = False
             for slope in ball.slopes if len(self.pieces) else ():
-                moves = self.moves(design, trial[ball.price] / slope)
+                moves = self.moves(design, trial[ball.multiplier] / slope)
                 n = np.flatnonzero(moves.distances > 0)
                 losses = self.probe(design, moves.points[n], [self._bases[i] for i in n]).losses
                 gained |= bool((losses > moves.heights[n] + 1e-7 * (1 + np.abs(moves.heights[n]))).any())

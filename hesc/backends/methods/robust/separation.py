@@ -42,11 +42,14 @@ class Separation:
         with heeding(self.clock):
             dual = _Dual(search, design, self._slopes)
         # Going on from the last centre that failed spares proving the same ones again in every round.
-        for number in np.roll(np.arange(ball.peaks.size), -self._next).tolist():
+        for number in np.roll(np.arange(ball.epigraphs.size), -self._next).tolist():
             piece, centre = divmod(number, len(ball.centres))
             slope = ball.slopes[piece]
             safe, point = dual.worst(
-                centre, trial[ball.peaks[piece, centre]] / slope, trial[ball.price] / slope, self.clock
+                centre,
+                trial[ball.epigraphs[piece, centre]] / slope,
+                trial[ball.multiplier] / slope,
+                self.clock,
             )
             proven &= safe
             if not safe and point is not None:
@@ -88,15 +91,19 @@ class _Dual:
         self.weight, self.lightest = weights.take(np.array([program.height]), ()), lower[-1]
         self._base = model.build()
 
-    def worst(self, centre: int, peak: float, price: float, clock: Clock) -> tuple[bool, Floats | None]:
-        """Whether no point's loss, less its price, exceeds `peak`; and the worst point found."""
+    def worst(
+        self, centre: int, epigraph: float, multiplier: float, clock: Clock
+    ) -> tuple[bool, Floats | None]:
+        """Whether no point's loss, less the transport cost, exceeds `epigraph`; and the worst point found."""
         ball, model = self._search.ball, Milp(self._base)
         start = ball.centres[centre]
-        gain, choice = self._on_hull(model, start, price) if ball.hull else self._on_box(model, centre, price)
-        model.optimise(
-            self.intercept + times(start[:-1], self.slopes) + gain - self.weight * peak, maximize=True
+        gain, choice = (
+            self._on_hull(model, start, multiplier) if ball.hull else self._on_box(model, centre, multiplier)
         )
-        tolerance = _TOLERANCE * (1 + abs(peak))
+        model.optimise(
+            self.intercept + times(start[:-1], self.slopes) + gain - self.weight * epigraph, maximize=True
+        )
+        tolerance = _TOLERANCE * (1 + abs(epigraph))
         session = Session(
             model.build().program, integer_tolerance=1e-8, target=-100 * tolerance, absolute_gap=tolerance / 2
         )
@@ -108,12 +115,12 @@ class _Dual:
             chosen, 0.0
         )
 
-    def _on_box(self, model: Milp, centre: int, price: float) -> tuple[Affine, Affine]:
+    def _on_box(self, model: Milp, centre: int, multiplier: float) -> tuple[Affine, Affine]:
         """A binary for each coordinate and direction. Returns the gain and the displacement."""
         support, size = self._search.support, len(self.most)
         rooms = np.append(support.up[centre, :-1], support.down[centre, :-1])
         most, least = np.append(self.most, -self.least), np.append(self.least, -self.most)
-        most, least = most - price * self.lightest, least - price
+        most, least = most - multiplier * self.lightest, least - multiplier
         open_ = np.flatnonzero((rooms > 0) & (most > 0))
         signed = sparse.vstack([sparse.eye_array(size), -sparse.eye_array(size)], format="csr")[open_]
         most, least, rooms = most[open_], least[open_], rooms[open_]
@@ -121,17 +128,17 @@ class _Dual:
             model.new(np.zeros(len(open_)), 1.0, integer=True),
             model.new(np.zeros(len(open_)), most),
         )
-        net = times(signed, self.slopes) - spread(self.weight, len(open_)) * price
+        net = times(signed, self.slopes) - spread(self.weight, len(open_)) * multiplier
         model.hold(gains - taken * most, "<=")
         model.hold(gains - net + (-taken + 1.0) * least, "<=")
         return times(rooms, gains), times(signed.T.multiply(rooms), taken)
 
-    def _on_hull(self, model: Milp, start: Floats, price: float) -> tuple[Affine, Affine]:
+    def _on_hull(self, model: Milp, start: Floats, multiplier: float) -> tuple[Affine, Affine]:
         """The optimality conditions of the LP for the best point. Returns the gain and the mixture."""
         offsets = (self._search.ball.centres - start)[:, :-1]
         count, size = offsets.shape
-        reach = float((np.abs(offsets) @ (np.maximum(self.most, -self.least) + price)).max())
-        gain, tolls = model.new(np.zeros(1), reach), model.new(np.full(size, -price), price)
+        reach = float((np.abs(offsets) @ (np.maximum(self.most, -self.least) + multiplier)).max())
+        gain, tolls = model.new(np.zeros(1), reach), model.new(np.full(size, -multiplier), multiplier)
         shares, active = model.new(np.zeros(count), 1.0), model.new(np.zeros(count), 1.0, integer=True)
         shortfalls = spread(gain, count) - times(offsets, self.slopes - tolls)
         model.hold(shortfalls, ">=")
@@ -141,9 +148,9 @@ class _Dual:
         for sign in (1.0, -1.0):
             moved, unpaid = (
                 model.new(np.zeros(size), 1.0, integer=True),
-                spread(self.weight, size) * price - tolls * sign,
+                spread(self.weight, size) * multiplier - tolls * sign,
             )
             model.hold(times(sign * offsets.T, shares) - moved * (sign * offsets).max(axis=0), "<=")
             model.hold(unpaid, ">=")
-            model.hold(unpaid + (moved - 1.0) * (2 * price), "<=")
+            model.hold(unpaid + (moved - 1.0) * (2 * multiplier), "<=")
         return gain, shares

@@ -29,8 +29,8 @@ class Moves:
     heights: Floats
     distances: Floats
 
-    def net(self, price: float) -> Floats:
-        return self.heights - price * self.distances
+    def net(self, multiplier: float) -> Floats:
+        return self.heights - multiplier * self.distances
 
 
 class Box:
@@ -46,9 +46,9 @@ class Box:
         )
         return up, down
 
-    def moves(self, planes: Floats, price: float) -> Moves:
-        chosen, centres = self._ceilings(planes, price).argmax(axis=1), self.ball.centres
-        slopes, margin = planes[chosen], price + 1e-10 * np.abs(planes[:, :-1]).max(initial=0.0)
+    def moves(self, planes: Floats, multiplier: float) -> Moves:
+        chosen, centres = self._ceilings(planes, multiplier).argmax(axis=1), self.ball.centres
+        slopes, margin = planes[chosen], multiplier + 1e-10 * np.abs(planes[:, :-1]).max(initial=0.0)
         return self._moves(
             centres + self.up * (slopes > margin) - self.down * (slopes < -margin), planes, chosen
         )
@@ -75,8 +75,10 @@ class Box:
         reached[rows, best % points.shape[1]] += np.where(best < points.shape[1], 1, -1) * rooms[rows, best]
         return rates[rows, best], reached
 
-    def _ceilings(self, planes: Floats, price: float) -> Floats:
-        gains = self.up @ np.maximum(planes - price, 0).T + self.down @ np.maximum(-planes - price, 0).T
+    def _ceilings(self, planes: Floats, multiplier: float) -> Floats:
+        gains = (
+            self.up @ np.maximum(planes - multiplier, 0).T + self.down @ np.maximum(-planes - multiplier, 0).T
+        )
         ceilings: Floats = self.ball.centres @ planes.T + gains
         return ceilings
 
@@ -88,19 +90,19 @@ class Box:
 class Hull(Box):
     """On the hull the best point takes an LP, so only the planes that promise most are tried."""
 
-    def moves(self, planes: Floats, price: float) -> Moves:
+    def moves(self, planes: Floats, multiplier: float) -> Moves:
         centres = self.ball.centres
         at_centres = centres @ planes.T
-        nets = at_centres.max(axis=1) - price * self._distance
+        nets = at_centres.max(axis=1) - multiplier * self._distance
         targets = nets.argmax(axis=1)
         points, chosen, best = centres[targets], at_centres.argmax(axis=1)[targets], nets.max(axis=1)
-        ceilings = self._ceilings(planes, price)
+        ceilings = self._ceilings(planes, multiplier)
         for n, centre in enumerate(centres):
             promising = np.argsort(-ceilings[n])[:_PLANES_TRIED_ON_A_HULL].tolist()
             for plane in dict.fromkeys([int(chosen[n]), int(at_centres[n].argmax()), *promising]):
                 if ceilings[n, plane] > best[n] + 1e-9 * abs(best[n]) + 1e-12:
-                    point = self._best_point(centre, planes[plane], price)
-                    net = planes[plane] @ point - price * np.abs(point - centre).sum()
+                    point = self._best_point(centre, planes[plane], multiplier)
+                    net = planes[plane] @ point - multiplier * np.abs(point - centre).sum()
                     if net > best[n]:
                         points[n], chosen[n], best[n] = point, plane, net
         return self._moves(points, planes, chosen)
@@ -136,11 +138,11 @@ class Hull(Box):
             Program(zeros, matrix, limits, limits, zeros, zeros + np.inf, zeros > 0), presolve="off"
         )
 
-    def _best_point(self, centre: Floats, plane: Floats, price: float) -> Floats:
+    def _best_point(self, centre: Floats, plane: Floats, multiplier: float) -> Floats:
         count, size = self.ball.centres.shape
         self._session.set_row_bounds(np.arange(size), centre, centre)
         self._session.set_cost(
-            count + np.arange(2 * size - 2), np.append(price - plane[:-1], price + plane[:-1])
+            count + np.arange(2 * size - 2), np.append(multiplier - plane[:-1], multiplier + plane[:-1])
         )
         values = self._session.solve().values
         return centre if values is None else mixture(self.ball, values[:count])

@@ -85,7 +85,7 @@ def add_copies(builder: ProgramBuilder, recourse: Recourse) -> tuple[Ints, Ints]
 
 
 def _add_transport(builder: ProgramBuilder, transport: Transport) -> None:
-    (source,) = transport.peaks.axes
+    (source,) = transport.epigraphs.axes
     axes = source, replace(source, name=f"{source.name}_reached")
     sources, targets = np.indices((len(source), len(source))).reshape(2, -1)
     body = transport.rows(sources, targets, axes)

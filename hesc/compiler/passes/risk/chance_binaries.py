@@ -26,7 +26,9 @@ def add_chance(adversary: Adversary, solve: Solve, loose: bool = False) -> Step:
         big_m = np.maximum(most, 0.0) * (1 + loose) + loose
         adversary.require("holds", event - fails.take(sample, event.axes) * big_m, "<=")
     by_formula = risk.over.failure_share is not None
-    share = adversary.nominal_mean(fails) if by_formula else adversary.mean(adversary.peaks(fails, [1.0])[0])
+    share = (
+        adversary.nominal_mean(fails) if by_formula else adversary.mean(adversary.epigraphs(fails, [1.0])[0])
+    )
     # In units of samples, so that a solver's tolerance is far below one of them.
     adversary.require("share", (share - _allowed_share(adversary)) * float(fails.size), "<=")
     largest = max((float(most.max(initial=0.0)) for _, most in events), default=0.0)

@@ -31,10 +31,10 @@ def pain_of(risk: Risk) -> tuple[tuple[float, float], ...]:
 def add_measure(adversary: Adversary) -> Step:
     risk, target, losses = adversary.risk, adversary.target, adversary.losses()
     if risk.measure == "worst":
-        excess = adversary.peaks(losses, [1.0])[0] - adversary.everywhere(target)
+        excess = adversary.epigraphs(losses, [1.0])[0] - adversary.everywhere(target)
         adversary.require("limit", excess, "<=")
     elif risk.measure == "expectation":
-        mean = adversary.mean(adversary.peaks(losses, [1.0])[0])
+        mean = adversary.mean(adversary.epigraphs(losses, [1.0])[0])
         adversary.require("mean", mean - target, "==")
     elif risk.measure == "cvar":
         threshold = adversary.scalar("threshold")
@@ -53,9 +53,9 @@ def _mean_pain(adversary: Adversary, losses: Affine, threshold: Affine) -> Affin
     pieces = pain_of(adversary.risk)
     rising = [(slope, intercept) for slope, intercept in pieces if slope > 0]
     pain = adversary.columns("pain", max((b for slope, b in pieces if slope == 0), default=-np.inf))
-    peaks = adversary.peaks(losses, [slope for slope, _ in rising])
-    for peak, (slope, intercept) in zip(peaks, rising, strict=True):
-        piece = peak - adversary.everywhere(threshold) * slope + intercept
-        # A ball's peaks are columns. Held as high as they may be, they draw only the cuts that matter.
+    epigraphs = adversary.epigraphs(losses, [slope for slope, _ in rising])
+    for epigraph, (slope, intercept) in zip(epigraphs, rising, strict=True):
+        piece = epigraph - adversary.everywhere(threshold) * slope + intercept
+        # A ball's epigraphs are columns. Held as high as may be, they draw only the cuts that matter.
         adversary.require("piece", piece - pain, "==" if adversary.balls else "<=")
     return adversary.mean(pain)

@@ -21,7 +21,7 @@ from hesc.compiler.staged import Ball, Recourse, Saddle
 
 
 def add_saddle(builder: ProgramBuilder, ball: Ball, axes: Axes) -> Saddle:
-    """Rows that hold the ball's peaks up against all of its support."""
+    """Rows that hold the ball's epigraphs up against all of its support."""
     loss, name, origin = ball.loss, ball.risk.measure, ball.risk.origin
     cost = loss.body(sparse.csr_array((loss.links.height, loss.program.width))).take(
         np.array([loss.program.height])
@@ -29,8 +29,8 @@ def add_saddle(builder: ProgramBuilder, ball: Ball, axes: Axes) -> Saddle:
     felt = np.union1d(cost.coefficients[:, :-1].indices, cost.constants[:, :-1].indices).astype(np.int64)
     along, count = (*axes, counting("random", len(felt))), len(ball.centres)
     samples = np.repeat(np.arange(count), len(felt))
-    slope_rows, peak_rows = [], []
-    for slope, peaks in zip(ball.slopes, ball.peaks, strict=True):
+    slope_rows, epigraph_rows = [], []
+    for slope, epigraphs in zip(ball.slopes, ball.epigraphs, strict=True):
         values = builder.columns(f"{name}.cost", axes, origin)
         copies, _ = add_copies(builder, Recourse(loss, ball.centres, axes, ball.design, values.columns))
         # The duals of the rows that define these are nature's moves.
@@ -39,7 +39,7 @@ def add_saddle(builder: ProgramBuilder, ball: Ball, axes: Axes) -> Saddle:
             builder.require(f"{name}.slope", slopes - _slopes(cost, felt, copies, ball.design), "==", origin)
         )
         if ball.polytope is None:
-            gains = _gains_at_a_price(builder, ball, slopes, felt, 1 / slope)
+            gains = _net_gains(builder, ball, slopes, felt, 1 / slope)
             rise = summed(gains, samples, axes)
         else:
             rise = greatest(
@@ -48,12 +48,12 @@ def add_saddle(builder: ProgramBuilder, ball: Ball, axes: Axes) -> Saddle:
                 lambda suffix, over: builder.columns(f"{name}.{suffix}", over, origin, 0.0),
                 partial(builder.require, f"{name}.dual", relation=">=", origin=origin),
             ) - summed(slopes * ball.centres[0, felt], samples, axes)
-        peak_rows.append(
+        epigraph_rows.append(
             builder.require(
-                f"{name}.moved", Affine.of_columns(axes, peaks) - (values + rise) * slope, ">=", origin
+                f"{name}.moved", Affine.of_columns(axes, epigraphs) - (values + rise) * slope, ">=", origin
             )
         )
-    return Saddle(ball, felt, np.reshape(slope_rows, (-1, count, len(felt))), np.array(peak_rows))
+    return Saddle(ball, felt, np.reshape(slope_rows, (-1, count, len(felt))), np.array(epigraph_rows))
 
 
 def _slopes(cost: Parametric, felt: Ints, copies: Ints, design: Ints) -> Affine:
@@ -64,17 +64,18 @@ def _slopes(cost: Parametric, felt: Ints, copies: Ints, design: Ints) -> Affine:
     return terms + np.tile(cost.constants[:, felt].toarray()[0], count)
 
 
-def _gains_at_a_price(
-    builder: ProgramBuilder, ball: Ball, slopes: Affine, felt: Ints, share: float
-) -> Affine:
+def _net_gains(builder: ProgramBuilder, ball: Ball, slopes: Affine, felt: Ints, share: float) -> Affine:
     """A coordinate goes to a bound where its slope exceeds the Wasserstein multiplier."""
     name, origin = ball.risk.measure, ball.risk.origin
-    price, gains = spread(Affine.of_columns((), np.array([ball.price])), slopes.size) * share, slopes * 0.0
+    multiplier, gains = (
+        spread(Affine.of_columns((), np.array([ball.multiplier])), slopes.size) * share,
+        slopes * 0.0,
+    )
     for suffix, sign, end in (("rise", 1.0, ball.upper), ("fall", -1.0, ball.lower)):
         room = (sign * (end - ball.centres))[:, felt].ravel()
         excess = builder.columns(
             f"{name}.{suffix}", slopes.axes, origin, 0.0, np.where(np.isinf(room), 0.0, np.inf)
         )
-        builder.require(f"{name}.{suffix}", excess - slopes * sign + price, ">=", origin)
+        builder.require(f"{name}.{suffix}", excess - slopes * sign + multiplier, ">=", origin)
         gains += excess * np.where(np.isinf(room), 0.0, room)
     return gains

@@ -1,7 +1,7 @@
 """The worst expectation over a Wasserstein set, in its dual form.
 
-For a loss that is the greatest of some pieces, it is the least `price * radius + mean(peak)`, where a
-sample's peak is the most that a piece can reach from there, less the price of the distance moved
+For a loss that is the greatest of some pieces, it is the least `multiplier * radius + mean(epigraph)`.
+A sample's epigraph variable is the most that a piece reaches, less the multiplier times the distance
 (Mohajerin Esfahani and Kuhn, 2018).
 """
 
@@ -72,7 +72,7 @@ class Adversary:
         self._add_recourse(template, self.frame.points, values)
         return values
 
-    def peaks(self, losses: Affine, slopes: Sequence[float]) -> list[Affine]:
+    def epigraphs(self, losses: Affine, slopes: Sequence[float]) -> list[Affine]:
         """What stands for each multiple of the losses in a worst expectation. Call it once, before `mean`."""
         support = self.risk.over.moves_to
         if self.risk.measure == "worst" and support != "box":
@@ -82,19 +82,21 @@ class Adversary:
         if support is None:
             return [losses * slope for slope in slopes]
         radius = self.risk.over.radius if self.samples is self.risk.over.samples else 0.0
-        price = self.scalar("price", 0.0, np.inf if radius else 0.0)
-        self._premium = price * radius
-        peaks = [self.columns("peak") for _ in slopes]
-        for peak, slope in zip(peaks, slopes, strict=True):
-            self.require("stay", peak - losses * slope, ">=")
+        multiplier = self.scalar("price", 0.0, np.inf if radius else 0.0)
+        self._premium = multiplier * radius
+        epigraphs = [self.columns("peak") for _ in slopes]
+        for epigraph, slope in zip(epigraphs, slopes, strict=True):
+            self.require("stay", epigraph - losses * slope, ">=")
             if support == "samples":
-                self.transports.append(Transport(self.risk, peak, losses * slope, price, self.samples))
+                self.transports.append(
+                    Transport(self.risk, epigraph, losses * slope, multiplier, self.samples)
+                )
         if support != "samples" and slopes:
-            self._add_ball(peaks, np.array(slopes), price, radius, support == "hull")
-        return peaks
+            self._add_ball(epigraphs, np.array(slopes), multiplier, radius, support == "hull")
+        return epigraphs
 
     def mean(self, values: Affine) -> Affine:
-        """The worst mean of peaks, or of what is at least them."""
+        """The worst mean of epigraph variables, or of what is at least them."""
         return self.risk.over.worst_mean(self, values) + self._premium
 
     def nominal_mean(self, values: Affine) -> Affine:
@@ -106,7 +108,7 @@ class Adversary:
         self.frames.recourses.append(Recourse(template, points, values.axes, design, values.columns))
 
     def _add_ball(
-        self, peaks: list[Affine], slopes: Floats, price: Affine, radius: float, hull: bool
+        self, epigraphs: list[Affine], slopes: Floats, multiplier: Affine, radius: float, hull: bool
     ) -> None:
         frames, centres, loss = self.frames, self.frame.points, self._loss()
         polytope = self._polytope(loss) if not radius else None
@@ -126,7 +128,7 @@ class Adversary:
                 side[frames.expand.nature] for side in (frames.problem.lower, frames.problem.upper)
             )
         elif loss.terms is None:
-            self._guard_open_ends(loss, lower, upper, price * (1 / slopes.max()))
+            self._guard_open_ends(loss, lower, upper, multiplier * (1 / slopes.max()))
         declared = None if self.risk.lipschitz is None else frames.at(self.risk.lipschitz, frames.base)
         ball = Ball(
             self.risk,
@@ -140,8 +142,8 @@ class Adversary:
             upper,
             hull,
             slopes,
-            np.array([peak.columns for peak in peaks]),
-            int(price.columns[0]),
+            np.array([epigraph.columns for epigraph in epigraphs]),
+            int(multiplier.columns[0]),
             declared,
             polytope,
         )
@@ -194,8 +196,8 @@ class Adversary:
                     f"give `{name}` an objective and use `value({name})`; or {_ON_SAMPLES}",
                 )
 
-    def _guard_open_ends(self, loss: Template, lower: Floats, upper: Floats, price: Affine) -> None:
-        """Where mass can move for ever, the price must be at least the loss's slope far out."""
+    def _guard_open_ends(self, loss: Template, lower: Floats, upper: Floats, multiplier: Affine) -> None:
+        """Where mass can move for ever, the multiplier must be at least the loss's slope far out."""
         ends = [(k, sign) for sign, b in ((-1.0, lower), (1.0, upper)) for k in np.flatnonzero(np.isinf(b))]
         if ends:
             directions = np.zeros((len(ends), len(lower)))
@@ -203,7 +205,7 @@ class Adversary:
             axes = (Axis("direction", tuple(range(1, len(ends) + 1))),)
             far = self.frames.builder.columns(f"{self.risk.measure}.far_slope", axes, self.risk.origin)
             self._add_recourse(recession(loss), directions, far)
-            self.require("open_end", price.take(np.zeros(len(ends), np.int64), axes) - far, ">=")
+            self.require("open_end", multiplier.take(np.zeros(len(ends), np.int64), axes) - far, ">=")
 
     def _loss(self) -> Template:
         """The loss as one program. Random prices belong in its cost, not in the row of a level's value."""

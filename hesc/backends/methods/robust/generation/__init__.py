@@ -77,9 +77,9 @@ class Generation:
                 axes, name = (counting("scenario", len(points)),), f"{ball.risk.measure}.scenario"
                 losses = builder.columns(f"{name}_loss", axes, ball.risk.origin)
                 recourses.append(Recourse(ball.loss, np.array(points), axes, ball.design, losses.columns))
-                for slope, (peak,) in zip(ball.slopes, ball.peaks, strict=True):
-                    peaks = Affine.of_columns(axes, np.full(len(points), peak))
-                    builder.require(name, peaks - losses * slope, ">=", ball.risk.origin)
+                for slope, (epigraph,) in zip(ball.slopes, ball.epigraphs, strict=True):
+                    epigraphs = Affine.of_columns(axes, np.full(len(points), epigraph))
+                    builder.require(name, epigraphs - losses * slope, ">=", ball.risk.origin)
         return replace(self._base, master=builder.build(), recourses=tuple(recourses))
 
     def _iterate(self) -> None:
@@ -178,7 +178,7 @@ class Generation:
         fixed = np.concatenate([np.flatnonzero(program.integer), *(ball.design for ball in self._points)])
         program = program.fixing(fixed, values[fixed])
         for ball, loss in zip(self._points, losses, strict=True):
-            program.lower[ball.peaks[:, 0]] = ball.slopes * loss
+            program.lower[ball.epigraphs[:, 0]] = ball.slopes * loss
         return self._solve(self._base, program, self._settings.gap / 10, self._settings.clock.overtime())
 
     def _solve(self, staged: Staged, program: Program, gap: float, clock: Clock | None = None) -> Answer:
