@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel extension benchmarks
+.PHONY: demo test lint wheel docs extension benchmarks
 
 demo: .venv/installed
 	$(BIN)/hesc solve examples/microgrid/microgrid.hes --out build/demo
@@ -17,6 +17,9 @@ lint: .venv/installed-test
 
 wheel: .venv/installed-test
 	PYTHON=$(abspath $(BIN))/python bash .ci/installed
+
+docs: .venv/installed-docs
+	$(BIN)/mkdocs build
 
 extension:
 	mkdir -p build/extension
