@@ -17,7 +17,8 @@ _PROXIMAL = 1e-10
 """Keeps a column from running off along a ray of optimal points, as a free one or a costless size would."""
 _STEP_SHARE = 0.9
 _CORRECTORS, _REFINEMENTS, _PROJECTIONS = 2, 2, 2
-_LONG_STEP, _LENGTHENING, _SPREAD = 0.9, 0.2, 10.0
+_MOST_KEPT = 0.7
+_SHORT_STEP, _LONG_STEP, _LENGTHENING, _SPREAD = 0.2, 0.9, 0.2, 10.0
 
 
 class Iterate:
@@ -109,9 +110,11 @@ class _Step:
     def direction(self) -> _Direction:
         affine, products = self.affine, self._x * self._z
         mean = float(products.mean())
-        target = mean * min(float(self._products_after(affine, 0.0).mean()) / mean, 1.0) ** 2
+        target = mean * min(float(self._products_after(affine, 0.0).mean()) / mean, _MOST_KEPT) ** 2
         change = target - products - affine.dx * affine.dz
         best = self._towards(change)
+        if min(best[3:]) < _SHORT_STEP:
+            best, change = self._damped(best, change, target - products)
         for _ in range(_CORRECTORS):
             if min(best[3:]) > _LONG_STEP:
                 break
@@ -123,6 +126,14 @@ class _Step:
                 break
             best, change = other, centred
         return self._refined(best, change)
+
+    def _damped(self, full: _Direction, change: Floats, first_order: Floats) -> tuple[_Direction, Floats]:
+        """Where the path turns sharply, the second-order term misleads, and a part of it does better."""
+        plain, best = self._towards(first_order), (full, 1.0)
+        for share in (0.3, 0.1, 0.03, 0.0):
+            mixed = self._with_steps(*(a + share * (b - a) for a, b in zip(plain[:3], full[:3], strict=True)))
+            best = max(best, (mixed, share), key=lambda each: min(each[0][3], 1) * min(each[0][4], 1))
+        return best[0], first_order + best[1] * (change - first_order)
 
     def _products_after(self, direction: _Direction, further: float) -> Floats:
         products = self._x + min(1.0, direction.primal_step + further) * direction.dx

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -19,8 +20,8 @@ from hesc.compiler.program import Outcome, Program
 VERTEX_GAP = 1e-6
 """At this gap or less, the answer is a vertex of the whole LP."""
 _NEAR, _FEASIBLE, _SPENT = 1e-6, 1e-8, 1e-14
-_MOST_ITERATIONS, _MOST_PROJECTIONS, _PATIENCE = 500, 12, 30
-_DIVERGED = 1e6
+_MOST_ITERATIONS, _MOST_PROJECTIONS, _PATIENCE = 500, 20, 40
+_DIVERGED, _NUDGE = 100, 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ def solve_to_centre(
     program: Program, gap: float, clock: Clock, report: Callable[[int, float, float], None] | None = None
 ) -> Centre:
     """The status is `feasible` or `no_solution` where the method stalls, as on an unbounded LP."""
-    certifier, number = Certifier(program), 0
+    certifier, number, doubted = Certifier(program), 0, False
     tried: list[tuple[Certificate, Floats]] = []
     feasible: Iterate | None = None
     least, improved, projections = np.full(3, np.inf), 0, 0
@@ -52,9 +53,14 @@ def solve_to_centre(
                     return Centre(_outcome(certifier, certificate, duals, gap), number, exact=True)
                 values, duals = iterate.point
                 tried, projections = _best([*tried, (certifier.weigh(values, duals), duals)]), projections + 1
-            diverged = iterate.dual_objective > _DIVERGED * abs(iterate.objective)
-            if diverged and proves_infeasible(program, iterate.point[1]):
-                return Centre(Outcome("infeasible", bound=np.inf), number)
+            if (
+                not doubted
+                and iterate.dual_objective > _DIVERGED * abs(iterate.objective)
+                and feasible is None
+            ):
+                doubted = True
+                if _is_infeasible(program, clock):
+                    return Centre(Outcome("infeasible", bound=np.inf), number)
             measures = np.array([iterate.complementarity, iterate.primal_residual, iterate.dual_residual])
             if (falling := (measures < 0.8 * least) & (measures > _SPENT)).any():
                 least, improved = np.where(falling, measures, least), number
@@ -76,8 +82,11 @@ def at_edge(
     outcome, certifier = centre.outcome, Certifier(program)
     values, duals = outcome.values, outcome.row_duals
     assert values is not None and duals is not None
-    face = replace(face_of(program, values), cost=tie_break) if centre.exact else program
-    values = by_windows(face, structure, values, settings)
+    if centre.exact:
+        face = replace(face_of(program, values), cost=tie_break)
+    else:
+        face = replace(program, cost=program.cost + _NUDGE * tie_break)
+    values = by_windows(face, structure, values, replace(settings, clock=settings.clock.overtime()))
     # Nothing but a vertex brings a size that has no price down to what is used of it.
     terms = certifier.reduced_costs(duals)[1]
     unpriced = structure.sizes & (face.lower < face.upper) & (terms <= FINEST_GAP * terms.max())
@@ -86,8 +95,24 @@ def at_edge(
         cost = np.where(unpriced & (face.lower > -np.inf), 1.0, face.cost)
         values = vertex(replace(face_of(face, values), cost=cost), values, held, settings.clock)
     certificate = certifier.weigh(values, duals)
-    closes = certificate.closes(aim_of(settings.gap))
-    return _outcome(certifier, certificate, duals, settings.gap) if closes else outcome
+    allowed = aim_of(settings.gap) * abs(outcome.objective) + certificate.noise
+    if (
+        certificate.objective + certificate.excess > outcome.objective + allowed
+        or certificate.excess > allowed
+    ):
+        return outcome
+    edge = _outcome(certifier, certificate, duals, settings.gap)
+    return outcome if outcome.status == "optimal" != edge.status else edge
+
+
+def _is_infeasible(program: Program, clock: Clock) -> bool:
+    """With no cost, the duals run off along a Farkas ray if there is one."""
+    for iterate in islice(central_path(replace(program, cost=np.zeros(program.width))), 2 * _PATIENCE):
+        if iterate.primal_residual <= _FEASIBLE or clock.expired:
+            break
+        if proves_infeasible(program, iterate.point[1]):
+            return True
+    return False
 
 
 def _best(tried: list[tuple[Certificate, Floats]]) -> list[tuple[Certificate, Floats]]:

@@ -73,12 +73,12 @@ def _attempt(program: Program, tie_break: Floats, settings: Settings) -> tuple[O
         return Outcome("no_solution"), "a row or a bound cannot hold"
     centre = solve_to_centre(lp, settings.gap, settings.clock, report)
     outcome, detail = centre.outcome, f"iterations: {centre.iterations}"
-    if outcome.status != "optimal":
-        return (
-            Outcome("no_solution", bound=outcome.bound) if choices and outcome.values is not None else outcome
-        ), detail
+    if outcome.values is None:
+        return outcome, detail
     if not choices:
         return at_edge(lp, structure_of(lp), centre, tie_break, settings), detail
+    if outcome.status != "optimal":
+        return Outcome("no_solution", bound=outcome.bound), detail
     search = IntegerSearch(program, centre, settings)
     search.run()
     outcome, detail = (

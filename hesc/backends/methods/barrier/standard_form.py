@@ -9,6 +9,8 @@ from hesc.compiler.arrays import Floats, Ints, Matrix
 from hesc.compiler.program import Program
 
 _SCALING_PASSES = 4
+_NEGLIGIBLE = 1e-4
+"""An entry this small in both its row and its column, such as the sun at dawn, says nothing of units."""
 _FAR = 1e6
 """A bound this many times the typical right side would swamp its column if it were the origin."""
 
@@ -79,8 +81,13 @@ def _typical(figures: Floats) -> float:
 
 def _equilibration(matrix: Matrix) -> tuple[Floats, Floats]:
     """Powers of two that bring the geometric mean of each row and each column near 1."""
-    entries, (height, width) = matrix.tocoo(), matrix.shape
-    rows, columns, logs = entries.row.astype(np.intp), entries.col.astype(np.intp), np.log2(abs(entries.data))
+    entries, (height, width) = abs(matrix).tocoo(), matrix.shape
+    rows, columns, sizes = entries.row.astype(np.intp), entries.col.astype(np.intp), entries.data
+    row_peaks, column_peaks = np.zeros(height), np.zeros(width)
+    np.maximum.at(row_peaks, rows, sizes)
+    np.maximum.at(column_peaks, columns, sizes)
+    kept = sizes > _NEGLIGIBLE * np.minimum(row_peaks[rows], column_peaks[columns])
+    rows, columns, logs = rows[kept], columns[kept], np.log2(sizes[kept])
     in_row, in_column = (
         np.maximum(np.bincount(at, minlength=n), 1) for at, n in ((rows, height), (columns, width))
     )
