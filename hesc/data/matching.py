@@ -152,7 +152,9 @@ class _Matching:
             line, self.dimensions[axis], lambda at: self.table.raw.place(rows[at], index), periods is not None
         )
         self.is_timed = True
-        if len(times) % steps == 0:
+        if len(times) == steps and periods is None:
+            self.by_row[axis] = ranks
+        elif len(times) % steps == 0:
             self.by_row[axis] = ranks % steps
             if (
                 periods is not None
@@ -322,9 +324,10 @@ def _check_step(line: Timeline, dimension: Dimension, place: Callable[[int], str
     """Refuse a step that is not the model's. Return whether the times are those of the model's steps."""
     times, hours = line.distinct[0], dimension.hours
     assert hours is not None
-    due = np.tile(
-        hours * 3600 if line.is_clocked else np.full(len(hours), line.step), len(times) // len(hours) + 1
-    )[: len(times) - 1]
+    cycle = hours * 3600 if line.is_clocked else np.full(len(hours), line.step)
+    due = (cycle if len(times) <= len(cycle) else np.tile(cycle, len(times) // len(cycle) + 1))[
+        : len(times) - 1
+    ]
     wrong = np.abs(np.diff(times) - due) > 0.02 * due
     if has_periods and len(hours) > 1:
         wrong[len(hours) - 1 :: len(hours)] = False

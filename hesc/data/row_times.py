@@ -213,8 +213,8 @@ def _split_stamps(column: Column) -> tuple[list[str], Ints, list[str], Ints]:
     """The distinct dates and the distinct rests of the cells, which are far fewer than the cells."""
     characters, cut = column.characters(), date_length(column.cell(0))
     if characters is not None and 0 < cut < characters.shape[1]:
-        is_digit = characters[:, : cut + 1] - np.uint8(48) < 10
-        if (is_digit == is_digit[0]).all():
+        is_digit = np.ascontiguousarray(characters[:, : cut + 1].T) - np.uint8(48) < 10
+        if (is_digit.all(axis=1) == is_digit.any(axis=1)).all():
             return *_distinct_rows(characters[:, :cut]), *_distinct_rows(characters[:, cut:])
     cells = [cell.replace("\u00a0", " ") for cell in column.cells]
     cuts = list(zip(cells, map(date_length, cells), strict=True))
@@ -222,11 +222,14 @@ def _split_stamps(column: Column) -> tuple[list[str], Ints, list[str], Ints]:
 
 
 def _distinct_rows(characters: NDArray[np.uint8]) -> tuple[list[str], Ints]:
-    varying = characters[:, (characters != characters[0]).any(axis=0)]
+    places = np.ascontiguousarray(characters.T)  # NumPy is quick along the long side only.
+    varying = places[places.min(axis=1) != places.max(axis=1)].T
     packed = np.zeros((len(varying), max(8, varying.shape[1])), np.uint8)
     packed[:, : varying.shape[1]] = varying
     keys = packed.view(">u8" if packed.shape[1] == 8 else f"S{packed.shape[1]}").ravel()
-    _, firsts, codes = np.unique(keys, return_index=True, return_inverse=True)
+    _, firsts, codes = np.unique(
+        keys.astype(np.uint64) if packed.shape[1] == 8 else keys, return_index=True, return_inverse=True
+    )
     texts = np.ascontiguousarray(characters[firsts]).view(f"S{characters.shape[1]}").ravel().tolist()
     return [text.decode(errors="replace") for text in texts], codes
 

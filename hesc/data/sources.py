@@ -182,8 +182,13 @@ class Source:
         ):
             return None
         columns = parse_body(memoryview(data)[start:end], top.delimiter, len(top.names))
-        if not columns or len(columns[0]) != data.count(b"\n", start, end) + 1 or top.overlong:
+        is_quoted = data.find(b'"', start) >= 0  # Only then can a row span lines.
+        if (
+            not columns
+            or top.overlong
+            or (is_quoted and len(columns[0]) != data.count(b"\n", start, end) + 1)
+        ):
             return None
-        is_plain = top.delimiter == "," and data.find(b'"', start) < 0
+        is_plain = top.delimiter == "," and not is_quoted
         lines = range(first, first + len(columns[0]))
         return replace(top, columns=columns, lines=lines, decimal="." if is_plain else top.decimal, memo={})

@@ -33,7 +33,7 @@ def read_bytes(path: Path | str, limit: Limit = DATA_BYTES) -> bytes:
             # A pipe has no size to look up, so count what arrives.
             chunks, size = [], file.stat().st_size
             arrived = 0
-            while max(size, arrived) <= limit.value and (chunk := stream.read(1 << 20)):
+            while max(size, arrived) <= limit.value and (chunk := stream.read(max(size - arrived, 1 << 20))):
                 chunks.append(chunk)
                 arrived += len(chunk)
     except FileNotFoundError:
