@@ -86,7 +86,7 @@ RESTATEMENTS = {
         1e9,
         [r"option_rating\[Option\] = ", "capacity = (?=1)", r"value\(dispatch\) - "],
         ["(?:power|energy)_cost = "],
-        {"last_day": 8},
+        {"last_day": 20, "radius": 0},
     ),
 }
 

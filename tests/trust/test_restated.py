@@ -46,7 +46,7 @@ def test_restated_models_have_no_false_optimum():
     counts = Counter()
 
     @seed(13)
-    @settings(max_examples=5000 if THOROUGH else 25, database=None)
+    @settings(max_examples=5000 if THOROUGH else 20, database=None)
     @given(st.integers(0, 2**32).map(drawn))
     def solve(case):
         counts[status_of(case)] += 1

@@ -20,7 +20,7 @@ Limits: TypeAlias = tuple[Floats, Floats]
 ROUNDING = 2e-15
 """The share of its terms within which a sum cannot be told from zero."""
 _SMALL, _SMALL_AMONG_ALL = 1e-9, 1e-13
-"""A reduced cost below these shares of its own terms, or of the largest, is the error of a factorisation."""
+"""A reduced cost below these shares of its own terms, or of a basic one's, is the error of a factorisation."""
 _NEGLIGIBLE = 1e-9
 _MOST_DENSE_ENTRIES = 4000
 
@@ -88,7 +88,9 @@ class Certifier:
         reduced, terms = self.reduced_costs(duals)
         room, rates = np.where(reduced > 0, values - least, most - values), np.abs(reduced)
         # No column is taken to run off to a far bound on the strength of a rounding error.
-        small = rates <= _SMALL * terms + _SMALL_AMONG_ALL * terms.max(axis=-1, keepdims=True, initial=0.0)
+        # Only basic columns enter the factorisation, so a penalty that is not paid excuses nothing.
+        small = rates <= _SMALL * terms
+        small |= rates <= _SMALL_AMONG_ALL * (terms * small).max(axis=-1, keepdims=True, initial=0.0)
         np.minimum(room, magnitudes + 1.0, out=room, where=small)
         objective = values @ self._cost + self._program.offset
         bound = objective - (rates * room).sum(axis=-1) - (np.abs(duals) * slack).sum(axis=-1)
