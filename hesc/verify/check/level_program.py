@@ -36,7 +36,10 @@ class LevelProgram:
         body = _without_products(problem, products, body, depends, points.values)
         matrix = widen(body.matrix, problem.width)
         self.has_definitions = bool((depends & ~chosen)[matrix.indices].any())
-        self.has_conditions = any(condition.level == level for condition in problem.conditions)
+        owned = depends & (problem.owner == level)
+        # A function's domain holds even where no row reads its value.
+        confined = any(owned[each.target].any() and each.domain for each in problem.definitions)
+        self.has_conditions = confined or any(condition.level == level for condition in problem.conditions)
         columns = np.flatnonzero(depends & (problem.owner == level) if self.has_definitions else chosen)
         given = np.flatnonzero(~depends)
         units = np.ones(len(columns)) if points.units is None else points.units[columns]
