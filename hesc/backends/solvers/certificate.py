@@ -20,7 +20,7 @@ Limits: TypeAlias = tuple[Floats, Floats]
 ROUNDING = 2e-15
 """The share of its terms within which a sum cannot be told from zero."""
 _SMALL, _SMALL_AMONG_ALL = 1e-9, 1e-13
-"""A reduced cost below these shares of its own terms, or of a basic one's, is the error of a factorisation."""
+"""A reduced cost below these shares of its own terms, or of a basic column's, is rounding error."""
 _NEGLIGIBLE = 1e-9
 _MOST_DENSE_ENTRIES = 4000
 

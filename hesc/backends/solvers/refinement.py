@@ -13,7 +13,7 @@ from scipy import sparse
 
 from hesc.backends.solvers.certificate import ROUNDING, Certificate, Certifier, limits_of
 from hesc.compiler.arrays import Floats
-from hesc.compiler.program import Outcome, Program, Solve
+from hesc.compiler.program import Outcome, Program, Solve, Status
 
 FINEST_GAP = 1e-9
 _CLOSED = 1e-7
@@ -54,7 +54,7 @@ def certified(outcome: Outcome, certificate: Certificate, gap: float) -> Outcome
     objective, bound = float(certificate.objective), float(certificate.bound)
     closed = abs(objective - bound) <= max(gap, _CLOSED) * abs(objective) + certificate.noise
     bound = objective if objective - bound <= 1e3 * ROUNDING * abs(objective) else bound
-    status = "optimal" if closed else "feasible"
+    status: Status = "optimal" if closed else "feasible"
     return Outcome(status, certificate.values, objective, bound, outcome.row_duals, outcome.column_duals)
 
 

@@ -96,9 +96,9 @@ class LevelProgram:
             for columns, rows in ((program.lower, program.row_lower), (program.upper, program.row_upper))
         )
         duals = multipliers[:, : program.height] * (self._units[:-1] / self.unit)
-        return (
-            Certifier(program).weigh(self.decisions, duals, (lower, upper)).bound + shifts[:, -1]
-        ) * self.unit
+        certificate = Certifier(program).weigh(self.decisions, duals, (lower, upper))
+        bounds: Floats = (certificate.bound + shifts[:, -1]) * self.unit
+        return bounds
 
 
 def has_random_coefficients(problem: Problem, level: int) -> bool:

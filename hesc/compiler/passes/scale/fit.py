@@ -90,8 +90,8 @@ class Fit:
         found = np.round(values[: self._count])
         if finer is not None:
             return np.where(np.arange(self._count) == FIXED, 0.0, found - finer)
-        scaled = judged + found[column] - found[row]
-        return found if (np.abs(scaled - np.clip(scaled, low, high)) < written).any() else unchanged
+        judged = judged + found[column] - found[row]
+        return found if (np.abs(judged - np.clip(judged, low, high)) < written).any() else unchanged
 
     def _program(self) -> Program:
         """Each row gives a figure's shift a range, and has a slack on either side of it."""
@@ -101,7 +101,7 @@ class Fit:
             np.array([getattr(kind, name) for kind in self._kinds], float).T
             for name in ("best", "pull", "safe", "guard")
         )
-        pull[1] = np.where(pull[1] > 0, pull[1], _ALL_LOOSE / max(int((pull[1] == 0).sum()), 1))
+        pull[1] = np.where(pull[1] > 0, pull[1], _ALL_LOOSE / max(np.count_nonzero(pull[1] == 0), 1))
         shifts = selection(column, count) - selection(row, count)
         endless, nothing = np.full(len(row), np.inf), np.zeros(len(row))
         below = np.concatenate([pull[0], guard[0], nothing, zeros + _INERTIA])
