@@ -1,0 +1,164 @@
+"""Solve a plan whose curves are tangents, adding tangents until the model as written is solved too."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hesc.backends.methods.answer import Answer
+from hesc.backends.methods.unbounded import unbounded_level
+from hesc.backends.settings import OutOfTime, Settings
+from hesc.compiler.analysis import evaluate_definitions
+from hesc.compiler.arrays import Floats
+from hesc.compiler.passes.chain import Plan
+from hesc.compiler.passes.rewrite import Step
+from hesc.compiler.program import relative_gap
+from hesc.compiler.tangents import Tangents, Trial
+from hesc.compiler.usage import redefining
+from hesc.postsolve.operation import Operation
+
+_MOST_ROUNDS, _MOST_POLISHING_ROUNDS, _MOST_FINENESS = 60, 8, 2
+_MOST_COPIES_TO_POLISH = 20_000
+_STEEPER = "the objective has no bound with steeper tangents either; the steepest tried were 1e10"
+
+
+@dataclass(eq=False)
+class OuterApproximation:
+    """Every round's bound is true, and every round's point is checked on the true curves.
+
+    `unit` is that of the objective. `is_futile` tells a point that more tangents will not mend.
+    """
+
+    plan: Plan
+    settings: Settings
+    unit: float
+    bound: float
+    replan: Callable[[Tangents], Plan]
+    run: Callable[[Plan, Settings], Answer]
+    verify: Callable[[Answer, Plan, float], Answer]
+    is_futile: Callable[[Plan, Answer], bool]
+    _best: Answer | None = None
+    _rounds: int = 0
+    _polished: int = 0
+
+    def solve(self) -> tuple[Answer, Answer]:
+        """What the method found for the last `plan`, and the best checked answer."""
+        found, answer = self._first_round()
+        with suppress(OutOfTime):
+            while self._rounds < _MOST_ROUNDS and not self.settings.clock.expired:
+                if found.outcome.values is None or (answer.solution is None and self.is_futile(self.plan, found)):
+                    break
+                whole = self._whole_values(found)
+                if self._refine(found, answer) is None:
+                    break
+                if whole is not None and self._settle(whole):
+                    break
+                found, answer = self._round()
+        return found, self._concluded(answer)
+
+    def _first_round(self) -> tuple[Answer, Answer]:
+        """Too few tangents may leave a bounded model without a bound."""
+        while True:
+            last = self.plan.tangents.fineness >= _MOST_FINENESS or self.settings.clock.expired
+            if last or unbounded_level(self.plan) is None:
+                found, answer = self._round()
+                if found.status != "unbounded":
+                    return found, answer
+                if last:
+                    return found, replace(answer, assumptions=(*answer.assumptions, _STEEPER))
+            self.plan = self.replan(self.plan.tangents.finer())
+
+    def _round(self, whole: Floats | None = None) -> tuple[Answer, Answer]:
+        """With `whole`, the integers are fixed there, and the method's bound is none for the model."""
+        plan, self._rounds = self.plan, self._rounds + 1
+        if whole is not None:
+            program = plan.staged.master.program
+            master = replace(plan.staged.master, program=program.fixing(np.flatnonzero(program.integer), whole))
+            plan = replace(plan, staged=replace(plan.staged, master=master))
+        found = self.run(plan, replace(self.settings, gap=self.settings.gap / 2))
+        told = found if whole is None else replace(found, outcome=replace(found.outcome, bound=-np.inf))
+        answer = self.verify(told, self.plan, self.bound)
+        self.bound = max(self.bound, answer.bound)
+        if answer.solution is not None and (self._best is None or self._improves(answer, found, self._best)):
+            self._best = answer
+        return found, answer
+
+    def _improves(self, answer: Answer, found: Answer, best: Answer) -> bool:
+        """Within the gap the later point counts, since its tangents give the better duals."""
+        settled = answer.status == "optimal" and not _has_doubts(answer, found)
+        return settled or answer.objective <= best.objective
+
+    def _settle(self, whole: Floats) -> bool:
+        """Add the tangents that one choice of integers needs, by LPs. True if that solves the model."""
+        while self._rounds < _MOST_ROUNDS and not self.settings.clock.expired:
+            found, answer = self._round(whole)
+            if found.outcome.values is None or self._refine(found, answer, fixed=True) is None:
+                break
+        self._polished = 0
+        return self._best is not None and self._is_closed(self._best)
+
+    def _refine(self, found: Answer, answer: Answer, fixed: bool = False) -> Plan | None:
+        """The next plan, if the point calls for one."""
+        error = relative_gap(answer.objective, found.objective * self.unit)
+        met = (answer.status == "optimal" or error <= self.settings.gap / 4) and not _has_doubts(answer, found)
+        if met:
+            # The cost is flat at the optimum, so decisions and duals have only half of its digits.
+            self._polished += 1
+            if self._polished > _MOST_POLISHING_ROUNDS or not self._can_polish(found, answer, fixed):
+                return None
+        tangents = self.plan.tangents.refined(self._trial(found), self.settings.gap / 10 if met else 0.0)
+        if tangents is None:
+            return None
+        self.plan = self.replan(tangents)
+        return self.plan
+
+    def _can_polish(self, found: Answer, answer: Answer, fixed: bool) -> bool:
+        staged = self.plan.staged
+        copies = max((len(each.points) for each in staged.recourses), default=1) - 1
+        if found.method != "extensive" or copies * self.plan.tangents.count > _MOST_COPIES_TO_POLISH:
+            return False
+        return not any(each.template.program.integer.any() for each in staged.recourses) and not staged.balls
+
+    def _whole_values(self, found: Answer) -> Floats | None:
+        """The master's integers, where fixing them leaves an LP. More tangents do not change their order."""
+        staged, values = self.plan.staged, found.outcome.values
+        integer = staged.master.program.integer
+        if values is None or not integer.any() or found.method != "extensive" or staged.balls:
+            return None
+        if any(each.template.program.integer.any() for each in staged.recourses):
+            return None
+        return np.round(values[: len(integer)][integer])
+
+    def _trial(self, found: Answer) -> Trial:
+        assert found.outcome.values is not None
+        problem = self.plan.unlinearised
+        solution = Operation(replace(self.plan, restore=redefining(problem)), found, self.settings).solution()
+        points = np.vstack([solution.point, *solution.runs.values()])
+        for level in (problem.levels[number] for number in problem.lower_levels):
+            points[:, level.value] += level.objective.at(points)[:, 0]
+        evaluate_definitions(problem, points)
+        return Trial(found.outcome.values, points)
+
+    def _is_closed(self, answer: Answer) -> bool:
+        return relative_gap(answer.objective / self.unit, self.bound / self.unit) <= self.settings.gap + 1e-7
+
+    def _concluded(self, last: Answer) -> Answer:
+        best = self._best or last
+        if best.solution is not None:
+            closed = self._is_closed(best) and self.bound < np.inf
+            bound = min(self.bound, best.objective) if self.bound < np.inf else best.bound
+            outcome = replace(best.outcome, status="optimal" if closed else "feasible", bound=bound)
+            shortfall = None if closed or self.settings.clock.expired else last.shortfall
+            best = replace(best, outcome=outcome, shortfall=shortfall)
+        rounds = f"{self._rounds:,} {'round' if self._rounds == 1 else 'rounds'}"
+        step = Step("outer-approximation", "exact", f"{rounds} of tangents, each checked on the true curves")
+        return replace(best, steps=(*best.steps[:-1], step, *best.steps[-1:]))
+
+
+def _has_doubts(answer: Answer, found: Answer) -> bool:
+    """Whether the check could not prove some operation optimal."""
+    given = len(found.assumptions) + sum(step.effect == "approximate" for step in answer.steps)
+    return len(answer.assumptions) > given
