@@ -91,18 +91,18 @@ class Model:
             _diagnose=diagnoser(self.problem, answer, settings),
         )
 
-    def single_level(self, worst_case: str = "auto", big_m: float | None = None) -> Flat:
+    def single_level(self, worst_case: str = "auto", big_m: float | None = None, cones: bool = False) -> Flat:
         from hesc.single_level import single_level
 
         if big_m is not None and not 0 < big_m < math.inf:
             raise HescError(f"error: --big-m cannot be {big_m}\n  help: give a finite number above 0")
-        return single_level(self.problem, worst_case, big_m)
+        return single_level(self.problem, worst_case, big_m, cones)
 
     def to_pyomo(self, worst_case: str = "auto", big_m: float | None = None) -> Any:
         """The single-level model as a Pyomo `ConcreteModel`."""
         from hesc.backends.emitters.pyomo_module import to_pyomo
 
-        return to_pyomo(self.single_level(worst_case, big_m).program)
+        return to_pyomo(self.single_level(worst_case, big_m, cones=True).program)
 
     def make_env(
         self,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -20,14 +20,17 @@ from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.arrays import Bools
 from hesc.compiler.ir import UPPER, Problem
 from hesc.compiler.passes.chain import Plan, Planner, problem_after, rewritten
+from hesc.compiler.passes.curves import with_followers_squares_as_products
 from hesc.compiler.passes.exclusive.select import violated_exclusive
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.passes.scale import scale, unscaled
 from hesc.compiler.program import Outcome
+from hesc.compiler.tangents import Tangents
 from hesc.errors import HescError
 from hesc.postsolve.attempts import better_attempt, with_shortfall_told
 from hesc.postsolve.conclusion import conclude
 from hesc.postsolve.operation import Operation
+from hesc.postsolve.outer_approximation import OuterApproximation
 from hesc.postsolve.reported_risks import with_reported_risks
 from hesc.postsolve.unscaling import noting_units
 
@@ -67,7 +70,9 @@ class Pipeline:
         scaled: bool = True,
         keep_levels: bool = False,
         finer: int | None = None,
+        tangents: Tangents | None = None,
     ) -> None:
+        problem, self._tangents = with_followers_squares_as_products(problem), tangents
         self.problem, self._keep_levels, settings = problem, keep_levels, settings or Settings()
         asked = methods().get(settings.method)
         self._may_keep_products = not keep_levels and (asked is None or asked.takes_prices)
@@ -87,7 +92,7 @@ class Pipeline:
         """The plan that a solve starts with, which may leave out the binaries of exclusive pairs."""
         complete = all_binaries or not self.defers_binaries
         if complete not in self._plans:
-            self._plans[complete] = self._plan_with(None if complete else self._first_pairs)
+            self._plans[complete] = self._plan_with(None if complete else self._first_pairs, self._tangents)
         return self._plans[complete]
 
     @property
@@ -134,29 +139,51 @@ class Pipeline:
         with _compiling(self.settings):
             return None if asked is not None and asked.self_contained else self._planner.first_exclusives()
 
-    def _plan_with(self, pairs: list[Bools] | None) -> Plan:
+    def _plan_with(self, pairs: list[Bools] | None, tangents: Tangents | None) -> Plan:
         with _compiling(self.settings):
-            if self._may_keep_products and (plan := self._planner.plan_with_whole_prices()) and cancels(plan):
+            if (
+                self._may_keep_products
+                and (plan := self._planner.plan_with_whole_prices(tangents))
+                and cancels(plan)
+            ):
                 return plan
-            return self._planner.plan(pairs)
+            return self._planner.plan(pairs, tangents=tangents)
 
     def _solve_lazily(self) -> Answer:
         """Solve, giving binaries to the exclusive pairs that a solution violates, until it violates none."""
         plan, pairs, bound = self.compile(), self._first_pairs, -np.inf
         for attempt in range(_LAZY_ROUNDS + 1):
-            with noting_units(self.scaling):
-                found = self._run(plan, complete=pairs is None)
-            answer = self.verify(found, plan, bound)
+            plan, found, answer = self._solve_with(plan, pairs, bound)
             if pairs is None or answer.solution is not None or found.bound == np.inf:
                 break
             bound = max(bound, answer.bound)
             pairs = None if attempt + 1 == _LAZY_ROUNDS else self._more_pairs(plan, found, pairs)
             if self.settings.clock.expired:
                 break
-            plan = self._plan_with(pairs)
+            plan = self._plan_with(pairs, plan.tangents)
         return answer
 
-    def _run(self, plan: Plan, complete: bool) -> Answer:
+    def _solve_with(self, plan: Plan, pairs: list[Bools] | None, bound: float) -> tuple[Plan, Answer, Answer]:
+        """The last plan, what the method found for it, and the checked answer."""
+
+        def run(plan: Plan, settings: Settings) -> Answer:
+            with noting_units(self.scaling):
+                return self._run(plan, settings, complete=pairs is None)
+
+        def lacks_binaries(plan: Plan, found: Answer) -> bool:
+            return pairs is not None and self._more_pairs(plan, found, pairs) is not None
+
+        if not plan.tangents.curves:
+            found = run(plan, self.settings)
+            return plan, found, self.verify(found, plan, bound)
+        unit, replan = float(self.scaling.objectives[UPPER]), partial(self._plan_with, pairs)
+        rounds = OuterApproximation(
+            plan, self.settings, unit, bound, replan, run, self.verify, lacks_binaries
+        )
+        found, answer = rounds.solve()
+        return rounds.plan, found, answer
+
+    def _run(self, plan: Plan, settings: Settings, complete: bool) -> Answer:
         method, _ = self.choose(plan)
         if (level := unbounded_level(plan)) is not None:
             written = self.problem.levels[level]
@@ -167,7 +194,7 @@ class Pipeline:
             if all(recourse.level != level for recourse in plan.staged.recourses):
                 raise unbounded_error(written)
             return Answer(Outcome("infeasible", bound=np.inf), method.name, (step,))
-        return _solve_plan(plan, self.settings, method)
+        return _solve_plan(plan, settings, method)
 
     def _more_pairs(self, plan: Plan, found: Answer, kept: list[Bools]) -> list[Bools] | None:
         if found.outcome.values is None:

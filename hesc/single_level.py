@@ -15,6 +15,7 @@ from hesc.compiler.passes.decompose.extensive import extensive_form
 from hesc.compiler.passes.rewrite import Step
 from hesc.compiler.prices import quadratics
 from hesc.compiler.program import NO_PRODUCTS, BilevelProgram, Follower, NamedProgram, Products
+from hesc.compiler.tangents import Tangents
 from hesc.errors import HescError
 from hesc.pipeline import Pipeline
 
@@ -45,9 +46,14 @@ class Flat:
         return [f"{step.name}: {step.detail}" for step in self.steps if step.effect == "exact"] + self.caveats
 
 
-def flatten(problem: Problem, worst_case: str = "auto", keep_levels: bool = False) -> Flat:
-    """The extensive form, with all its binaries."""
-    plan = Pipeline(problem, scaled=False, keep_levels=keep_levels).compile(all_binaries=True)
+def flatten(
+    problem: Problem, worst_case: str = "auto", keep_levels: bool = False, cones: bool = False
+) -> Flat:
+    """The extensive form, with all its binaries. Curves are `cones`, for Pyomo, or else tangents."""
+    tangents = Tangents(fineness=1, as_cones=cones)
+    plan = Pipeline(problem, scaled=False, keep_levels=keep_levels, tangents=tangents).compile(
+        all_binaries=True
+    )
     if not keep_levels and (level := unbounded_level(plan)) is not None:
         raise unbounded_error(problem.levels[level])
     staged, steps = plan.staged, plan.steps
@@ -77,8 +83,10 @@ def price_identities(problem: Problem) -> list[Identity]:
     return []
 
 
-def single_level(problem: Problem, worst_case: str = "auto", big_m: float | None = None) -> Flat:
-    flat = flatten(problem, worst_case)
+def single_level(
+    problem: Problem, worst_case: str = "auto", big_m: float | None = None, cones: bool = False
+) -> Flat:
+    flat = flatten(problem, worst_case, cones=cones)
     if not flat.followers and not flat.has_prices:
         return flat
     from hesc.compiler.passes.bilevel.kkt import kkt_program

@@ -101,7 +101,7 @@ def _milp(model: "Model", worst_case: str, big_m: float | None, output: Path | N
     suffix = ".py" if output is None else output.suffix.lower()
     if suffix not in writers:
         raise HescError(f"{output}: error: unknown kind of file\n  help: end its name in .py, .mps or .lp")
-    single = model.single_level(worst_case, big_m)
+    single = model.single_level(worst_case, big_m, cones=suffix == ".py")
     for caveat in single.caveats:
         print(f"warning: {caveat}", file=sys.stderr)
     return writers[suffix](single.program, single.remarks)

@@ -121,6 +121,8 @@ class Magnitudes(NamedTuple):
     apart: Affine | None = None
     figures_apart: Floats | None = None
     factor: float | None = None
+    power: int | None = None
+    """The target is about `apart` to this power."""
 
 
 class Construct(ABC):
@@ -147,6 +149,8 @@ class Definition(Construct):
     """Whether it is linear once a sample is known, as a product of a random variable and a size."""
     is_quadratic: ClassVar[bool] = False
     """Whether it is the product of its two arguments and has no linear form."""
+    is_curved: ClassVar[bool] = False
+    """Whether its linear form is some of its tangents, and so lies below it."""
     rising: ClassVar[bool] = False
     """Whether the target never falls as an argument rises."""
     bilinear: ClassVar[bool] = False

@@ -75,7 +75,6 @@ class Curve:
     fan: int = 2
     lowest: Floats | float = -np.inf
     highest: Floats | float = np.inf
-    is_written_as_cone: bool = False
 
     def refined(self, trial: Trial, precision: float) -> Contacts:
         table = self.reached(trial)

@@ -88,7 +88,13 @@ class Operation:
                 self._runs[level, samples] = self._run(level, samples)
 
     def evidence(self, level: int, samples: Samples | None) -> Evidence:
-        return self._runs[level, samples].optima.evidence
+        evidence, problem = self._runs[level, samples].optima.evidence, self._plan.unlinearised
+        if any(
+            each.is_curved and (problem.owner[each.target] == level).any() for each in problem.definitions
+        ):
+            # The optimum under tangents is a bound, and no operation need reach it.
+            return replace(evidence, values=np.full(len(evidence.values), np.inf))
+        return evidence
 
     def of(self, number: int) -> tuple[Floats | None, Floats | None]:
         """The decisions of one of the plan's recourses and its duals, where they are known."""

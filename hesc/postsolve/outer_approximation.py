@@ -41,6 +41,7 @@ class OuterApproximation:
     verify: Callable[[Answer, Plan, float], Answer]
     is_futile: Callable[[Plan, Answer], bool]
     _best: Answer | None = None
+    _best_found: tuple[Answer, Plan] | None = None
     _rounds: int = 0
     _polished: int = 0
 
@@ -49,7 +50,9 @@ class OuterApproximation:
         found, answer = self._first_round()
         with suppress(OutOfTime):
             while self._rounds < _MOST_ROUNDS and not self.settings.clock.expired:
-                if found.outcome.values is None or (answer.solution is None and self.is_futile(self.plan, found)):
+                if found.outcome.values is None or (
+                    answer.solution is None and self.is_futile(self.plan, found)
+                ):
                     break
                 whole = self._whole_values(found)
                 if self._refine(found, answer) is None:
@@ -76,14 +79,16 @@ class OuterApproximation:
         plan, self._rounds = self.plan, self._rounds + 1
         if whole is not None:
             program = plan.staged.master.program
-            master = replace(plan.staged.master, program=program.fixing(np.flatnonzero(program.integer), whole))
+            master = replace(
+                plan.staged.master, program=program.fixing(np.flatnonzero(program.integer), whole)
+            )
             plan = replace(plan, staged=replace(plan.staged, master=master))
         found = self.run(plan, replace(self.settings, gap=self.settings.gap / 2))
         told = found if whole is None else replace(found, outcome=replace(found.outcome, bound=-np.inf))
         answer = self.verify(told, self.plan, self.bound)
         self.bound = max(self.bound, answer.bound)
         if answer.solution is not None and (self._best is None or self._improves(answer, found, self._best)):
-            self._best = answer
+            self._best, self._best_found = answer, (told, self.plan)
         return found, answer
 
     def _improves(self, answer: Answer, found: Answer, best: Answer) -> bool:
@@ -95,27 +100,29 @@ class OuterApproximation:
         """Add the tangents that one choice of integers needs, by LPs. True if that solves the model."""
         while self._rounds < _MOST_ROUNDS and not self.settings.clock.expired:
             found, answer = self._round(whole)
-            if found.outcome.values is None or self._refine(found, answer, fixed=True) is None:
+            if found.outcome.values is None or self._refine(found, answer) is None:
                 break
         self._polished = 0
         return self._best is not None and self._is_closed(self._best)
 
-    def _refine(self, found: Answer, answer: Answer, fixed: bool = False) -> Plan | None:
+    def _refine(self, found: Answer, answer: Answer) -> Plan | None:
         """The next plan, if the point calls for one."""
         error = relative_gap(answer.objective, found.objective * self.unit)
-        met = (answer.status == "optimal" or error <= self.settings.gap / 4) and not _has_doubts(answer, found)
+        met = (answer.status == "optimal" or error <= self.settings.gap / 4) and not _has_doubts(
+            answer, found
+        )
         if met:
             # The cost is flat at the optimum, so decisions and duals have only half of its digits.
             self._polished += 1
-            if self._polished > _MOST_POLISHING_ROUNDS or not self._can_polish(found, answer, fixed):
+            if self._polished > _MOST_POLISHING_ROUNDS or not self._can_polish(found):
                 return None
-        tangents = self.plan.tangents.refined(self._trial(found), self.settings.gap / 10 if met else 0.0)
+        tangents = self.plan.tangents.refined(self._trial(found), self.settings.gap if met else 0.0)
         if tangents is None:
             return None
         self.plan = self.replan(tangents)
         return self.plan
 
-    def _can_polish(self, found: Answer, answer: Answer, fixed: bool) -> bool:
+    def _can_polish(self, found: Answer) -> bool:
         staged = self.plan.staged
         copies = max((len(each.points) for each in staged.recourses), default=1) - 1
         if found.method != "extensive" or copies * self.plan.tangents.count > _MOST_COPIES_TO_POLISH:
@@ -147,12 +154,10 @@ class OuterApproximation:
 
     def _concluded(self, last: Answer) -> Answer:
         best = self._best or last
-        if best.solution is not None:
-            closed = self._is_closed(best) and self.bound < np.inf
-            bound = min(self.bound, best.objective) if self.bound < np.inf else best.bound
-            outcome = replace(best.outcome, status="optimal" if closed else "feasible", bound=bound)
-            shortfall = None if closed or self.settings.clock.expired else last.shortfall
-            best = replace(best, outcome=outcome, shortfall=shortfall)
+        if self._best_found is not None and best.status != "optimal" and best.bound < self.bound < np.inf:
+            best = self.verify(*self._best_found, self.bound)
+        if self.settings.clock.expired:
+            best = replace(best, shortfall=None)
         rounds = f"{self._rounds:,} {'round' if self._rounds == 1 else 'rounds'}"
         step = Step("outer-approximation", "exact", f"{rounds} of tangents, each checked on the true curves")
         return replace(best, steps=(*best.steps[:-1], step, *best.steps[-1:]))

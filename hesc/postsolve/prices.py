@@ -32,6 +32,7 @@ _EXACT = 1e-7
 
 _FIXED = "the duals are those of the LP that is left when the integer decisions are fixed at the solution"
 _FROM_CUTS = "the upper level's duals come from cutting planes, so a smaller `--gap` makes them more exact"
+_FROM_TANGENTS = "the duals come from tangents to the curves, so a smaller `--gap` makes them more exact"
 
 
 class _NoDuals(Exception):
@@ -61,6 +62,7 @@ class DualRecovery:
         """`problem` is the model as written."""
         prices: list[Prices] = []
         notes = [_FIXED] if any(_chooses_integers(each) for each in _programs(self._plan.staged)) else []
+        notes += [_FROM_TANGENTS] if self._plan.tangents.curves else []
         levels = {each.level for each in problem.constraints}
         with using(self._timed):
             try:

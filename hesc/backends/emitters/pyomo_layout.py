@@ -19,6 +19,7 @@ from hesc.backends.emitters.pyomo_runtime import Term
 from hesc.backends.emitters.text import Namespace
 from hesc.compiler.arrays import Axis, Floats, Ints
 from hesc.compiler.program import Block, NamedProgram
+from hesc.compiler.tangents import ROTATED_CONE, SQUARE_CONE
 
 Path: TypeAlias = tuple[str, ...]
 """The attributes that lead from the model to a component."""
@@ -63,6 +64,11 @@ class PyomoNames:
         paths = [self._claim(*owner) for owner in owners]
         components = [self._component(*each) for each in zip(columns + rows, paths, strict=True)]
         self.variables, self.constraints = components[: len(columns)], components[len(columns) :]
+        self.cones = {
+            self._claim(each.path[:-1], f"{each.path[-1]}_holds"): each
+            for each in self.variables
+            if each.block.axes[-1:] in ((SQUARE_CONE,), (ROTATED_CONE,))
+        }
         self._variable, self._position = np.zeros((2, self.program.width), np.int64)
         for number, variable in enumerate(self.variables):
             self._variable[variable.indices] = number

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from hesc.backends.emitters.pyomo_layout import Component, Path, PyomoNames
-from hesc.backends.emitters.pyomo_runtime import Term, constraints, subset, sums, variables
+from hesc.backends.emitters.pyomo_runtime import Term, cones, constraints, subset, sums, variables
 
 
 def build_model(layout: PyomoNames) -> Any:
@@ -37,6 +37,8 @@ def build_model(layout: PyomoNames) -> Any:
             add(each.path, variables(*index(each), **layout.bounds(each)))
         for each in layout.constraints:
             add(each.path, constraints(*index(each), terms=bound(layout.terms(each)), **layout.limits(each)))
+        for path, each in layout.cones.items():
+            add(path, cones(find(each.path), len(each.block.axes[-1])))
         model.objective = pyo.Objective(
             expr=sums(bound(layout.objective()), 1)[0] + layout.sign * float(layout.program.offset),
             sense=pyo.maximize if layout.sign < 0 else pyo.minimize,

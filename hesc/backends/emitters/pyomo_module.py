@@ -79,6 +79,8 @@ class _Writer:
             if origin := constraint.block.origin:
                 yield "# " + one_line(f"{origin.span}: {origin.span.text}", _WIDTH - 6)
             yield self._constraint(constraint)
+        for path, variable in layout.cones.items():
+            yield _call(path, "cones", [_reference(variable.path), str(len(variable.block.axes[-1]))])
         yield "\nreturn model"
 
     def _objective(self) -> str:

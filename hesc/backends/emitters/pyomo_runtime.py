@@ -52,6 +52,17 @@ def variables(*sets: Any, lower: Any = -inf, upper: Any = inf, integer: Any = Fa
     return pyo.Var(*sets, bounds=bounds, domain=domain, doc=doc)
 
 
+def cones(variable: Any, size: int) -> Any:
+    """`argument^2 <= height * scale` for each run of `size` elements. A run of two has no scale."""
+    elements = list(variable.values())
+
+    def rule(block: Any, number: int) -> Any:
+        height, argument, *scale = elements[number * size : (number + 1) * size]
+        return argument**2 <= (height * scale[0] if scale else height)
+
+    return pyo.Constraint(range(len(elements) // size), rule=rule)
+
+
 def sums(terms: Sequence[Term], count: int) -> list[Any]:
     """The sum of the terms in each of `count` rows."""
     parts: list[list[Any]] = [[] for _ in range(count)]

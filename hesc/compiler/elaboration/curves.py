@@ -32,15 +32,21 @@ def square(base: Array, node: syntax.Node, scope: Scope) -> Array:
     draft.refusals |= dict.fromkeys(range(first, draft.width), refusal)
     if needed.all():
         return squares
-    return algebra.add([algebra.scale(squares, base.holding(needed * 1.0)), base.holding(base.flat**2 * ~needed)])
+    return algebra.add(
+        [algebra.scale(squares, base.holding(needed * 1.0)), base.holding(base.flat**2 * ~needed)]
+    )
 
 
 def root_of_squares(total: Array, node: syntax.Node, scope: Scope) -> Array | None:
     """The 2-norm, where `total` adds squares and a number, with no negative factor."""
     terms, size = total.terms.tidy, total.values.size
-    squares = [d for d in scope.draft.definitions if isinstance(d, Square) and np.isin(d.target, terms.columns).any()]
+    if not terms or scope.draft.reports_only:
+        return None
+    squares = [
+        d for d in scope.draft.definitions if isinstance(d, Square) and np.isin(d.target, terms.columns).any()
+    ]
     targets = np.concatenate([np.zeros(0, np.int64), *(each.target for each in squares)])
-    if not terms or not np.isin(terms.columns, targets).all() or (terms.factors < 0).any() or (total.flat < 0).any():
+    if not np.isin(terms.columns, targets).all() or (terms.factors < 0).any() or (total.flat < 0).any():
         return None
     order = np.argsort(targets)
     sources = order[np.searchsorted(targets, terms.columns, sorter=order)]
@@ -51,7 +57,9 @@ def root_of_squares(total: Array, node: syntax.Node, scope: Scope) -> Array | No
         chosen = np.flatnonzero(places == place)
         rows, entries = terms.rows[chosen], bases.matrix[chosen].tocoo()
         values = np.bincount(rows, bases.constant[chosen], size).astype(float)
-        parts.append(total.holding(values, Terms(rows[entries.row], entries.col.astype(np.int64), entries.data)))
+        parts.append(
+            total.holding(values, Terms(rows[entries.row], entries.col.astype(np.int64), entries.data))
+        )
     origin = scope.origin(node)
     return define("norm", parts, lambda target, each: Norm(target, tuple(each), origin), node, scope)
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from hesc.compiler import ir
 from hesc.compiler.arrays import Affine
+from hesc.compiler.constructs.square import with_squares_as_products
 from hesc.compiler.elaboration import accounts, reports, statements, structure
 from hesc.compiler.elaboration.expressions import evaluate
 from hesc.compiler.elaboration.information import breaches
@@ -19,6 +20,7 @@ from hesc.compiler.elaboration.quadratics import misplaced_products
 from hesc.compiler.elaboration.scopes import Posting, Run, Scope, World
 from hesc.compiler.elaboration.sides import with_low_sides
 from hesc.compiler.elaboration.variables import is_operated_elsewhere
+from hesc.compiler.prices import priced_levels, quadratics
 from hesc.dsl import syntax
 from hesc.dsl.diagnostics import Diagnostic, ModelError, Origin, Span, did_you_mean, error
 from hesc.dsl.parser import MOST_ERRORS
@@ -54,6 +56,8 @@ def problem_of(run: Run, modules: Sequence[syntax.Module]) -> ir.Problem:
     if run.errors:
         raise ModelError(*_in_order(run.errors.values(), modules)[:MOST_ERRORS])
     problem = run.draft.problem()
+    if quadratics(problem) or priced_levels(problem):
+        problem = with_squares_as_products(problem)
     run.report(ModelError(*misplaced_products(problem, run.draft.refusals)))
     if run.errors:
         raise ModelError(*_in_order(run.errors.values(), modules)[:MOST_ERRORS])

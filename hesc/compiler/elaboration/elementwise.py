@@ -9,6 +9,7 @@ import numpy as np
 
 from hesc.compiler.elaboration import algebra, operands
 from hesc.compiler.elaboration.built_ins import built_in
+from hesc.compiler.elaboration.curves import root_of_squares
 from hesc.compiler.elaboration.definitions import maximum
 from hesc.compiler.elaboration.mistakes import Mistake, quoted
 from hesc.compiler.elaboration.products import with_fixed_as_numbers
@@ -61,10 +62,10 @@ def apply(function: Callable[..., Any], arrays: Sequence[Array], scope: Scope) -
 def mathematical(call: syntax.Call, scope: Scope) -> Array:
     name = call.function.name
     nodes = operands.bind(call, ("x",) if name in OF_ONE else ("a", "b")).values()
-    arrays = [
-        operands.as_known(with_fixed_as_numbers(operands.numbers(node, scope), scope), node, scope)
-        for node in nodes
-    ]
+    given = [with_fixed_as_numbers(operands.numbers(node, scope), scope) for node in nodes]
+    if name == "sqrt" and (norm := root_of_squares(given[0], call, scope)) is not None:
+        return norm
+    arrays = [operands.as_known(array, node, scope) for array, node in zip(given, nodes, strict=True)]
     return operands.finite(
         apply((OF_ONE | OF_TWO)[name], arrays, scope), scope, f"{quoted(call)} is not a finite number"
     )

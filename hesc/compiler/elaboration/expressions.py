@@ -12,6 +12,7 @@ import numpy as np
 
 from hesc.compiler.arrays import shape_of
 from hesc.compiler.elaboration import algebra, calls, loops, names, operands
+from hesc.compiler.elaboration.curves import square
 from hesc.compiler.elaboration.definitions import with_sums_shared
 from hesc.compiler.elaboration.elementwise import apply
 from hesc.compiler.elaboration.members import distinct_set, set_of, set_of_range
@@ -186,12 +187,10 @@ def _power(node: syntax.Power, scope: Scope) -> Array:
         )
     if not exponent.axes and (exponent.values == 1).all():
         return base
-    if (
-        not exponent.axes
-        and (exponent.values == 2).all()
-        and (scope.run.has_lower or scope.draft.columns["whole"][base.terms.columns].all())
-    ):
-        return multiply(base, base, (quoted(node.base),) * 2, node, scope)
+    if not exponent.axes and (exponent.values == 2).all():
+        if scope.draft.columns["whole"][base.terms.columns].all():
+            return multiply(base, base, (quoted(node.base),) * 2, node, scope)
+        return square(base, node, scope)
     raise Mistake(f"a power of {quoted(node.base)} is not linear", "approximate it with `piecewise`")
 
 

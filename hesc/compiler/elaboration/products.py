@@ -10,6 +10,7 @@ from hesc.compiler.arrays import Bools, Floats
 from hesc.compiler.constructs.bilinear import Bilinear
 from hesc.compiler.constructs.product import Product
 from hesc.compiler.elaboration import algebra
+from hesc.compiler.elaboration.curves import square
 from hesc.compiler.elaboration.definitions import define
 from hesc.compiler.elaboration.mistakes import Mistake
 from hesc.compiler.elaboration.scopes import Scope
@@ -117,6 +118,8 @@ class _Expansion:
         scope, draft = self.scope, self.scope.draft
         if (mistake := self._refusal(left, right, names)) is None:
             return []
+        if not draft.reports_only and (twice := self._square(left, right)) is not None:
+            return [twice]
         if not scope.run.has_lower or draft.is_stated:
             raise mistake
         first, origin = draft.width, scope.origin(self.node)
@@ -130,6 +133,16 @@ class _Expansion:
             range(first, draft.width), Diagnostic(mistake.message, origin, mistake.hint)
         )
         return [algebra.scale(result, self.shape.holding(left_scale * right_scale * needed))]
+
+    def _square(self, left: Terms, right: Terms) -> Array | None:
+        """Where the factors are alike but for a number, as in `c * p * p`."""
+        (left, left_scale), (right, right_scale) = self._unit(left), self._unit(right)
+        if not all(
+            np.array_equal(getattr(left, a), getattr(right, a)) for a in ("rows", "columns", "factors")
+        ):
+            return None
+        squares = square(self.shape.holding(np.zeros(self.size), left), self.node, self.scope)
+        return algebra.scale(squares, self.shape.holding(left_scale * right_scale))
 
     def _refusal(self, left: Terms, right: Terms, names: tuple[str, str]) -> Mistake | None:
         if (both := self._meet(left, right)).any():

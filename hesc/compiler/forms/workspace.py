@@ -16,6 +16,7 @@ from hesc.compiler.arrays import Affine, Bools, Floats
 from hesc.compiler.builder import Builder, Site
 from hesc.compiler.forms.big_m import BigMs
 from hesc.compiler.ir import Condition, Definition, Problem
+from hesc.compiler.tangents import Tangents
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class Workspace:
     big_ms: BigMs
     monotonicity: Monotonicity
     random: Bools
+    tangents: Tangents
 
     def site_of_definition(self, definition: Definition) -> Site:
         column = int(definition.target[0])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -13,6 +13,7 @@ from hesc.compiler.ir import Problem
 from hesc.compiler.passes.bilevel.merge_levels import Merge, merge_levels
 from hesc.compiler.passes.bilevel.recognise_value import recognise_value
 from hesc.compiler.passes.bilevel.whole_prices import with_whole_prices
+from hesc.compiler.passes.curves import require_cuttable
 from hesc.compiler.passes.decompose.stage import stage
 from hesc.compiler.passes.exclusive.relax import relax_exclusive
 from hesc.compiler.passes.exclusive.select import exclusives, keep_exclusive
@@ -23,6 +24,7 @@ from hesc.compiler.passes.risk.dualise import dualise
 from hesc.compiler.passes.risk.reported import require_solvable_risks, set_aside_reported_risks
 from hesc.compiler.program import Solve
 from hesc.compiler.staged import Staged
+from hesc.compiler.tangents import Tangents
 
 _REWRITES: dict[str, Callable[[Problem, Solve], Rewrite]] = {
     "recognise-value": lambda problem, solve: recognise_value(problem),
@@ -50,6 +52,7 @@ class Plan:
     unlinearised: Problem
     source: Problem
     with_loose_big_ms: Callable[[], Plan]
+    tangents: Tangents
 
 
 class Planner:
@@ -60,6 +63,7 @@ class Planner:
         self.simplified = _run_passes(problem, solve, last="relax-exclusive")
         apart = Merge(dict.fromkeys(problem.lower_levels, "the levels are to stay apart"), ())
         self.merge = apart if keep_levels else merge_levels(self.simplified.problem)
+        require_cuttable(self.simplified.problem, () if keep_levels else self.merge.followers)
 
     def first_exclusives(self) -> list[Bools] | None:
         """No binaries at first, where leaving them out is a relaxation that a solution can vouch for."""
@@ -69,25 +73,29 @@ class Planner:
             return None
         return [np.zeros(pair.first.size, bool) for pair in exclusives(problem)]
 
-    def plan(self, kept: Sequence[Bools] | None = None, loose: bool = False) -> Plan:
+    def plan(
+        self, kept: Sequence[Bools] | None = None, loose: bool = False, tangents: Tangents | None = None
+    ) -> Plan:
         """Linearise and stage. `kept` picks the exclusive pairs that get binaries; by default all do."""
-        return self._plan(self.simplified, kept, loose)
+        return self._plan(self.simplified, kept, loose, tangents)
 
-    def plan_with_whole_prices(self) -> Plan | None:
+    def plan_with_whole_prices(self, tangents: Tangents | None = None) -> Plan | None:
         """The plan in which a whole price times a follower's quantity stays a product, if there is one."""
         problem = with_whole_prices(self.simplified.problem, self.merge.followers)
-        return problem and self._plan(replace(self.simplified, problem=problem), None, False)
+        return problem and self._plan(replace(self.simplified, problem=problem), None, False, tangents)
 
-    def _plan(self, start: Rewrite, kept: Sequence[Bools] | None, loose: bool) -> Plan:
-        rewrite = start
+    def _plan(
+        self, start: Rewrite, kept: Sequence[Bools] | None, loose: bool, tangents: Tangents | None
+    ) -> Plan:
+        rewrite, tangents = start, replace(tangents or Tangents(), curves={})
         if kept is not None:
             rewrite = rewrite.then(keep_exclusive(rewrite.problem, kept))
         written = rewrite.problem
         # A tight big-M repeats a constraint, and would share its dual.
         reads_duals = any(each.duals is not None for each in written.constraints)
-        rewrite = rewrite.then(linearise(written, self._solve, loose or reads_duals))
+        rewrite = rewrite.then(linearise(written, self._solve, loose or reads_duals, tangents))
         staged, steps = stage(rewrite.problem, written, self.merge.followers, self._solve, loose)
-        steps = rewrite.steps + self.merge.steps + steps
+        steps = rewrite.steps + self.merge.steps + steps + tuple(_tangent_steps(tangents))
         return Plan(
             rewrite.problem,
             staged,
@@ -96,8 +104,15 @@ class Planner:
             self.merge.followers,
             written,
             self._source,
-            partial(self._plan, start, kept, loose=True),
+            partial(self._plan, start, kept, True, tangents),
+            tangents,
         )
+
+
+def _tangent_steps(tangents: Tangents) -> Iterator[Step]:
+    if tangents.curves:
+        detail = f"convex curves are held up by {tangents.count:,} tangents"
+        yield Step("tangents", "relaxed", detail, ("a solve adds more until the gap closes",))
 
 
 def problem_after(name: str, problem: Problem, solve: Solve) -> Problem:

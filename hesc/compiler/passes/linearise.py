@@ -17,17 +17,21 @@ from hesc.compiler.forms.workspace import LinearForm, Workspace
 from hesc.compiler.ir import UPPER, Constraint, Definition, Problem, Risk, Variable
 from hesc.compiler.passes.rewrite import Rewrite, Step
 from hesc.compiler.program import Solve
+from hesc.compiler.tangents import Tangents
 from hesc.compiler.usage import given_to_lower_levels, part_of_definition, redefining, without_reports
 
 
-def linearise(problem: Problem, solve: Solve, loose: bool = False) -> Rewrite:
+def linearise(
+    problem: Problem, solve: Solve, loose: bool = False, tangents: Tangents | None = None
+) -> Rewrite:
     """Leave no condition, and no definition but risks and the products that have no linear form.
 
-    With `loose`, each big-M is so large that no row binds where it is switched off.
+    With `loose`, each big-M is so large that no row binds where it is switched off. A convex curve
+    becomes its `tangents`; with none given, a fine grid of them.
     """
     if not problem.conditions and all(map(_stays, problem.definitions)):
         return Rewrite(problem)
-    work = _workspace(problem, solve, loose)
+    work = _workspace(problem, solve, loose, tangents or Tangents(fineness=1))
     kinds: dict[type[LinearForm], list[Any]] = {}
     for each in (*(d for d in work.problem.definitions if not _stays(d)), *work.problem.conditions):
         assert isinstance(each, LinearForm)
@@ -45,7 +49,7 @@ def _stays(definition: Definition) -> bool:
     return isinstance(definition, Risk) or definition.scales_design or definition.is_quadratic
 
 
-def _workspace(original: Problem, solve: Solve, loose: bool) -> Workspace:
+def _workspace(original: Problem, solve: Solve, loose: bool, tangents: Tangents) -> Workspace:
     problem = without_reports(original)
     random = random_columns(original)
     parts = [
@@ -64,7 +68,9 @@ def _workspace(original: Problem, solve: Solve, loose: bool) -> Workspace:
     staying = tuple(d for d in original.definitions if _stays(d) and not d.is_quadratic)
     staying = tuple(d for d in parts if d.is_quadratic) + staying
     builder = Builder(replace(problem, definitions=staying, conditions=()))
-    return Workspace(problem, builder, BigMs(Bounds(problem, solve), loose), _monotonicity(problem), random)
+    return Workspace(
+        problem, builder, BigMs(Bounds(problem, solve), loose), _monotonicity(problem), random, tangents
+    )
 
 
 def _monotonicity(problem: Problem) -> Monotonicity:

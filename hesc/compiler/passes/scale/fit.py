@@ -54,22 +54,22 @@ _ALL_LOOSE = 0.01
 
 
 class Fit:
-    """Each figure is multiplied by the unit of its `column` and divided by that of its `row`."""
+    """Each figure is multiplied by a `power` of the unit of its `column`, and divided by its `row`'s."""
 
     def __init__(self) -> None:
         self._count = FIXED + 1
-        self._figures: list[tuple[int, int, int, int, int]] = []
+        self._figures: list[tuple[int, int, int, int, int, int]] = []
         self._kinds: list[Kind] = []
 
     def unknown(self) -> int:
         self._count += 1
         return self._count - 1
 
-    def observe(self, kind: Kind, figures: Floats, row: int, column: int = FIXED) -> None:
+    def observe(self, kind: Kind, figures: Floats, row: int, column: int = FIXED, power: int = 1) -> None:
         if row == column or not len(figures) or not len(sizes := np.sort(significant(figures))):
             return
         least, typical, most = (round(math.log2(sizes[at])) for at in (0, (len(sizes) - 1) // 2, -1))
-        self._figures.append((column, row, max(least, typical - kind.spread), typical, most))
+        self._figures.append((column, row, max(least, typical - kind.spread), typical, most, power))
         self._kinds.append(kind)
 
     def exponents(self, solve: Solve, finer: int | None = None) -> Floats:
@@ -80,7 +80,7 @@ class Fit:
         unchanged = np.zeros(self._count)
         if not self._figures:
             return unchanged
-        column, row, least, typical, _ = np.array(self._figures).T
+        column, row, least, typical, _, power = np.array(self._figures).T
         # One real cost may stand among many penalties.
         judged = np.where([kind is COST for kind in self._kinds], least, typical)
         low, high = np.array([kind.plain for kind in self._kinds]).T
@@ -90,19 +90,19 @@ class Fit:
         found = np.round(values[: self._count])
         if finer is not None:
             return np.where(np.arange(self._count) == FIXED, 0.0, found - finer)
-        judged = judged + found[column] - found[row]
+        judged = judged + power * found[column] - found[row]
         return found if (np.abs(judged - np.clip(judged, low, high)) < written).any() else unchanged
 
     def _program(self) -> Program:
         """Each row gives a figure's shift a range, and has a slack on either side of it."""
-        column, row, least, typical, most = np.array(self._figures).T
+        column, row, least, typical, most, power = np.array(self._figures).T
         count, zeros = self._count, np.zeros(self._count)
         best, pull, safe, guard = (
             np.array([getattr(kind, name) for kind in self._kinds], float).T
             for name in ("best", "pull", "safe", "guard")
         )
         pull[1] = np.where(pull[1] > 0, pull[1], _ALL_LOOSE / max(np.count_nonzero(pull[1] == 0), 1))
-        shifts = selection(column, count) - selection(row, count)
+        shifts = selection(column, count, power) - selection(row, count)
         endless, nothing = np.full(len(row), np.inf), np.zeros(len(row))
         below = np.concatenate([pull[0], guard[0], nothing, zeros + _INERTIA])
         above = np.concatenate([pull[1], nothing, guard[1], zeros + _INERTIA])

@@ -110,6 +110,8 @@ class _Survey:
             self.factors[function] = found.factor
         if found.apart is not None:
             own = self._own_row(function, found.apart)
+            if found.power is not None:
+                self.fit.observe(COEFFICIENT, np.ones(1), target, own, found.power)
             if found.figures_apart is not None:
                 self.fit.observe(QUANTITY, found.figures_apart, own)
         if found.figures_like_target is not None:
