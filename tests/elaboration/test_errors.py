@@ -45,7 +45,7 @@ device D(a, b = 1) { size s }
         ),
         ("lower op { var z\nr * (r * z) <= 1 }", "r * (r * z)", "multiplies `r` by `r * z`"),
         ("1 / x <= 1", "1 / x", "not linear"),
-        ("x^2 <= 1", "x^2", "not linear"),
+        ("x^3 <= 1", "x^3", "not linear"),
         ("exp(x) <= 1", "x", "depends on `x`"),
         ("if x > 0 { x <= 1 }", "x", "known at compile time"),
         ("if p > 0 { x <= 1 }", "p > 0", "`where`"),
