@@ -8,8 +8,8 @@ from scipy.signal import lfilter
 HOURS = 8760
 
 
-def write_series(path: Path, years: int = 1, seed: int = 0) -> None:
-    """Wind and sun for a unit of capacity, and load in GW. No two years are alike."""
+def write_series(path: Path, years: int = 1, step: int = 1, seed: int = 0) -> None:
+    """Wind and sun for a unit of capacity, and load in GW, as means of `step` hours. Years differ."""
     hours = np.arange(years * HOURS)
     streams = iter(np.random.default_rng(seed).spawn(4))
 
@@ -26,4 +26,5 @@ def write_series(path: Path, years: int = 1, seed: int = 0) -> None:
     sun = np.maximum(height, 0) * (0.2 + 0.75 / (1 + np.exp(-1.5 * noise(30))))
     weekend = hours // 24 % 7 >= 5
     load = 7.6 * (1 + 0.08 * winter + 0.15 * noon - 0.12 * weekend + 0.03 * noise(20))
-    np.savetxt(path, np.column_stack([wind, sun, load]), "%.4f", ",", header="wind,solar,load", comments="")
+    series = np.column_stack([wind, sun, load]).reshape(-1, step, 3).mean(axis=1)
+    np.savetxt(path, series, "%.4f", ",", header="wind,solar,load", comments="")
