@@ -97,8 +97,8 @@ def run() -> str:
         rows.append([measure, f"{own:.3g}", f"{other:.3g}", f"{other / own:.1f}x"])
     return (
         "## A full year against PyPSA\n\n"
-        f"PV, a diesel unit and a four-hour battery, sized over {HOURS:,} hours. Both tools use HiGHS on one "
-        "thread, and each runs once. Only the whole process counts imports.\n\n"
+        f"PV, a diesel unit and a four-hour battery, sized over {HOURS:,} hours. PyPSA uses HiGHS, and hesc "
+        "its barrier method. Each runs once, on one thread. Only the whole process counts imports.\n\n"
         + table(["", *TOOLS, "Ratio"], rows)
     )
 
