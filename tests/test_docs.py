@@ -1,37 +1,20 @@
 """Every `hes` block of the manual compiles, and every `python` and `console` block runs."""
 
-import os
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 import typer
 
 import hesc
+from benchmarks.transcripts import BLOCK, commands_of_block
 from hesc.cli.app import app
 
 ROOT = Path(__file__).parent.parent
-BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RUNNABLE = [
     page for page in PAGES if re.search(r"^```(hes|python|console)$", page.read_text("utf-8"), re.MULTILINE)
 ]
-
-
-def run_console(text):
-    """Run each line that starts with `$`. The lines shown beneath it must be in its output."""
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    for session in re.split(r"^\$ ", text.replace("\\\n", ""), flags=re.MULTILINE)[1:]:
-        command, *shown = session.splitlines()
-        done = subprocess.run(
-            command, shell=True, capture_output=True, text=True, env=os.environ | {"PATH": path}
-        )
-        output = " ".join((done.stdout + done.stderr).split())
-        assert done.returncode == 0 or shown, output
-        for line in shown:
-            assert " ".join(line.removesuffix("...").split()) in output
 
 
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
@@ -46,7 +29,8 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
         elif language == "python" and not named:
             exec(compile(text, page.name, "exec"), names)
         elif language == "console":
-            run_console(text)
+            for command in commands_of_block(text):
+                command.run(tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,34 @@
+"""The commands of the examples' READMEs that are too slow for the tests, checked in the same way."""
+
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from benchmarks.harness import ROOT, table, timed
+from benchmarks.transcripts import commands_of_page, copy_of
+
+
+def rows(example: Path) -> Iterator[list[str]]:
+    commands = commands_of_page(example / "README.md")
+    while commands and not commands[-1].slow:
+        commands.pop()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = copy_of(example, Path(scratch))
+        for command in commands:  # the quick ones too, since a slow one may read what they write
+            seconds, _ = timed(partial(command.run, folder))
+            if command.slow:
+                yield [f"`{' '.join(command.line.split())}`", f"{seconds:.0f}"]
+
+
+def run() -> str:
+    found = [row for page in sorted(ROOT.glob("examples/*/README.md")) for row in rows(page.parent)]
+    return (
+        "## The examples' slow commands\n\n"
+        "Each command that an example's README marks `# slow` ran once, as a whole process, and gave the "
+        "exit status and the figures quoted there.\n\n" + table(["Command", "Seconds"], found)
+    )
+
+
+if __name__ == "__main__":
+    print(run())
