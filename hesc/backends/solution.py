@@ -38,6 +38,11 @@ class Prices:
     samples: Samples | None
     values: Floats
 
+    @property
+    def mean(self) -> Floats:
+        mean: Floats = self.values[0] if self.samples is None else self.samples.probability @ self.values
+        return mean
+
 
 class Duals(NamedTuple):
     """`note` says how to read the prices, and why a level has none."""

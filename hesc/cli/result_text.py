@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from rich.cells import cell_len
 
-from hesc.compiler.arrays import Axes, label
-from hesc.compiler.ir import UPPER, Problem
+from hesc.compiler.arrays import Axes
+from hesc.compiler.ir import Problem
 from hesc.diagnosis.text import diagnosis_text
 from hesc.results.result import Result
+from hesc.results.summaries import is_design, summary_rows
 
-_MOST_ELEMENTS = 12
 _MOST_LINES = 40
 _MEANINGS = {
     "optimal": "the gap is closed",
@@ -27,14 +27,14 @@ def result_text(problem: Problem, result: Result) -> str:
     axes = {name: v.axes for name, v in variables.items()} | {
         e.name: e.body.axes for e in (*problem.expressions, *problem.formulas)
     }
-    upper = {name for name, v in variables.items() if (problem.owner[v.columns] == UPPER).all()}
+    design = {name for name, v in variables.items() if is_design(problem, v)}
     sections: dict[str, Sequence[Sequence[str]]] = {
-        "Design": _arrays({n: v for n, v in result.variables.items() if n in upper}, axes),
-        "Operation": _arrays({n: v for n, v in result.variables.items() if n not in upper}, axes),
+        "Design": _arrays(problem, {n: v for n, v in result.variables.items() if n in design}, axes, True),
+        "Operation": _arrays(problem, {n: v for n, v in result.variables.items() if n not in design}, axes),
         "Expressions": _arrays(
-            result.expressions | {f"value({n})": v for n, v in result.values.items()}, axes
+            problem, result.expressions | {f"value({n})": v for n, v in result.values.items()}, axes
         ),
-        "Risks": _arrays(result.risks, {}),
+        "Risks": _arrays(problem, result.risks, {}),
         "Steps": [(step["pass"], step["effect"], step["detail"]) for step in result.steps],
         "Assumed, not proven": [(assumption,) for assumption in result.assumptions],
     }
@@ -66,22 +66,19 @@ def _summary(result: Result) -> Iterator[tuple[str, str]]:
     yield "Method", f"{result.method}, {sum(result.seconds.values()):.2f} s"
 
 
-def _arrays(arrays: Mapping[str, Any], axes: Mapping[str, Axes]) -> list[tuple[str, ...]]:
-    rows = [row for name, nested in arrays.items() for row in _array(name, axes.get(name, ()), nested)]
+def _arrays(
+    problem: Problem, arrays: Mapping[str, Any], axes: Mapping[str, Axes], adds: bool = False
+) -> list[tuple[str, ...]]:
+    rows = [
+        row
+        for name, nested in arrays.items()
+        for row in _array(problem, name, axes.get(name, ()), nested, adds)
+    ]
     if len(rows) > _MOST_LINES:
         return [*rows[:_MOST_LINES], ("...", f"{len(rows) - _MOST_LINES:,} more; see --json or --out")]
     return rows
 
 
-def _array(name: str, axes: Axes, nested: Any) -> list[tuple[str, ...]]:
-    values = np.array(nested, float).ravel()
-    known = np.flatnonzero(~np.isnan(values))
-    if len(known) <= _MOST_ELEMENTS:
-        return [(label(name, axes, int(i)), figure(values[i])) for i in known]
-    whole = f"{name}[{', '.join(axis.name for axis in axes)}]"
-    nonzero = known[np.abs(values[known]) > 1e-9]
-    if len(nonzero) <= _MOST_ELEMENTS // 2:
-        rest = (whole, "0 elsewhere" if len(nonzero) else "all 0")
-        return [*((label(name, axes, int(i)), figure(values[i])) for i in nonzero), rest]
-    values = values[known]
-    return [(whole, f"{figure(values.min())} to {figure(values.max())}, mean {figure(values.mean())}")]
+def _array(problem: Problem, name: str, axes: Axes, nested: Any, adds: bool) -> Iterator[tuple[str, ...]]:
+    for shown, value in summary_rows(problem, name, axes, np.array(nested, float).ravel(), figure, adds):
+        yield shown, value if isinstance(value, str) else figure(value)

@@ -334,11 +334,15 @@ class Time:
 
 @dataclass(frozen=True, eq=False)
 class Parameter:
-    """The value that a top-level parameter took, shaped by its axes. `within` is its declared range, flat."""
+    """The value that a top-level parameter took, shaped by its axes. `within` is its declared range, flat.
+
+    `among` is the set that its values are declared to be members of.
+    """
 
     axes: Axes
     values: NDArray[Any]
     within: tuple[Floats, Floats] | None = None
+    among: Axis | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ import numpy as np
 from hesc.backends.solution import Solution
 from hesc.compiler.arrays import Affine, Axes, Axis, Floats, shape_of
 from hesc.compiler.formulas import extended
-from hesc.compiler.ir import Problem, Role, Samples, Time
+from hesc.compiler.ir import Problem, Role, Samples
 
 
 class Labelled(NamedTuple):
@@ -70,24 +70,6 @@ def duals_of(problem: Problem, solution: Solution, samples: Samples | None) -> d
         if constraint.labelled and prices.samples is samples:
             parts[constraint.name].append(Labelled(constraint.body.axes, prices.values))
     return {name: joined(each) for name, each in parts.items()}
-
-
-def hours_of(time: Time | None, axes: Axes) -> Floats | None:
-    """`weight * dt` for each element of an array; None if it runs over neither steps nor periods."""
-    if time is None:
-        return None
-    hours = time.hours if any(axis.name == time.axis.name for axis in axes) else time.weights[:, None]
-    sets = [each for each in (time.periods, time.axis) if each and any(a.name == each.name for a in axes)]
-    if not sets:
-        return None
-    # A row that is stated once for all periods binds in them all.
-    hours = hours if time.periods in sets else hours.sum(axis=0, keepdims=True)
-    index: list[np.ndarray | int] = [0, 0]
-    for each in sets:
-        place = [axis.name for axis in axes].index(each.name)
-        shape = [-1 if n == place else 1 for n in range(len(axes))]
-        index[each is time.axis] = positions_in(each, axes[place]).reshape(shape)
-    return np.broadcast_to(hours[index[0], index[1]], shape_of(axes)).ravel()
 
 
 def per_hour(duals: Floats, hours: Floats) -> Floats:

@@ -142,7 +142,7 @@ class Catalogue:
         return self._labelled(label, entry["axes"], entry["values"])
 
     def per_hour(self, duals: Labelled) -> Labelled:
-        hours = arrays.hours_of(self.time, duals.axes)
+        hours = None if (time := self.time) is None else time.hours_of(duals.axes)
         return duals if hours is None else Labelled(duals.axes, arrays.per_hour(duals.values, hours))
 
     def _sampled_names(self, kind: str) -> Iterator[str]:

@@ -80,7 +80,7 @@ def declare_param(node: syntax.Param, symbol: Symbol) -> Value:
             result = replace(result, within=operands.one_set(node.within, scope))
     if is_top:
         scope.draft.parameters[name] = ir.Parameter(
-            result.public_axes, np.array(result.values[0, ...]), within
+            result.public_axes, np.array(result.values[0, ...]), within, result.within
         )
     return result
 

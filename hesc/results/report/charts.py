@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 
-from hesc.compiler.arrays import Floats
+from hesc.compiler.arrays import Floats, Ints
+from hesc.dsl.diagnostics import display_width
 from hesc.results.report.markup import Markup, tag
 
 if TYPE_CHECKING:
@@ -20,10 +21,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _COLOURS = ["#2b6cb0", "#d9622b", "#eeb238", "#3a9d6e", "#8465b8", "#56b4d3", "#c9598f", "#8c6d4f", "#7d8b99"]
+_COLOURS += ["#a3c95a", "#9c2f3f", "#1f6f6b", "#f2a48d", "#3d3f8f", "#c9b6e4", "#6b7019", "#b9d7ee"]
 MOST_SERIES = len(_COLOURS)
+MOST_LINES = 9
 _INK, _SOFT, _GRID = "#1c2733", "#5d6b7a", "#e1e6eb"
 _MOST_MARKERS = 60
-_MOST_TICKS = 12
+_MOST_TICKS, _CHARACTERS_ACROSS = 12, 120
+_MOST_NAMED_NODES = 30
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "hesc",
@@ -56,11 +60,15 @@ class Curve:
     series: Mapping[str, tuple[Any, Any]]
     marks: Mapping[str, float] = field(default_factory=dict)
     style: Literal["points", "steps"] = "points"
+    palette: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """Series over the same steps. `ticks` names some of the steps, and `breaks` are where periods begin."""
+    """Series over the same steps. `ticks` names some of the steps, and `breaks` are where periods begin.
+
+    A series that is named in `palette` has the colour of its place there, in every chart.
+    """
 
     title: str
     x_label: str
@@ -68,10 +76,23 @@ class Timeline:
     breaks: Sequence[int]
     areas: Mapping[str, Floats]
     lines: Mapping[str, Floats]
+    palette: Sequence[str] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """`edges` has a row of two nodes for each entry of `loading`. `prices` has an entry for each node."""
+
+    title: str
+    names: Sequence[str]
+    positions: Floats
+    edges: Ints
+    loading: Floats
+    prices: Floats | None
 
 
 def curve_chart(curve: Curve) -> Markup:
-    colours = dict(zip([*curve.series, *curve.marks], itertools.cycle(_COLOURS)))
+    colours = _colours([*curve.series, *curve.marks], curve.palette)
     with _axes(curve.x_label, curve.y_label) as axes:
         for name, (xs, ys) in curve.series.items():
             places = _places(xs)
@@ -93,7 +114,7 @@ def curve_chart(curve: Curve) -> Markup:
 
 def timeline_chart(timeline: Timeline) -> Markup:
     """Areas are stacked: what is positive above the axis, and what is negative below it."""
-    colours = dict(zip([*timeline.areas, *timeline.lines], itertools.cycle(_COLOURS)))
+    colours = _colours([*timeline.areas, *timeline.lines], timeline.palette)
     colours |= dict.fromkeys(timeline.lines if timeline.areas else (), _INK)
     with _axes(timeline.x_label, "") as axes:
         for side in (np.maximum, np.minimum):
@@ -111,9 +132,75 @@ def timeline_chart(timeline: Timeline) -> Markup:
         axes.axhline(0.0, color=_SOFT, linewidth=0.6)
         axes.use_sticky_edges = False
         axes.margins(x=0.0)
-        stride = -(-len(timeline.ticks) // _MOST_TICKS)
-        axes.set_xticks(list(timeline.ticks)[::stride], list(timeline.ticks.values())[::stride])
+        _set_ticks(axes, timeline.ticks)
         return _figure(timeline.title, axes, colours)
+
+
+def heat_map(title: str, days: Floats) -> Markup:
+    """`days` has a row for each day, and a column for each of its steps."""
+    with _axes("day", "hour of the day", right=0.91) as axes:
+        extent = (0.5, len(days) + 0.5, 0.0, 24.0)
+        image = axes.imshow(days.T, aspect="auto", origin="lower", extent=extent, interpolation="none")
+        axes.set(yticks=range(0, 25, 6))
+        axes.grid(False)
+        axes.figure.colorbar(image, cax=axes.inset_axes((1.015, 0, 0.015, 1)))
+        return _figure(title, axes, {})
+
+
+def network_chart(network: Network) -> Markup:
+    from matplotlib import colormaps
+    from matplotlib.collections import LineCollection
+    from matplotlib.colors import LinearSegmentedColormap
+
+    places, few = network.positions, len(network.names) <= _MOST_NAMED_NODES
+    heat = LinearSegmentedColormap.from_list("loading", ["#c5ced6", "#eeb238", "#b3202c"])
+    with _axes("", "", size=(5.5, 6.2)) as axes:
+        axes.set_position((0.1, 0.16, 0.8, 0.82))
+        axes.set_axis_off()
+        order = np.argsort(np.nan_to_num(network.loading))
+        lines = LineCollection(
+            list(places[network.edges[order]]),
+            cmap=heat.with_extremes(bad=_SOFT),
+            linewidths=2.5 if few else 1.1,
+        )
+        lines.set(array=np.ma.masked_invalid(100 * network.loading[order]), clim=(0, 100), zorder=1)
+        axes.add_collection(lines)
+        shade: dict[str, Any] = (
+            {"c": _INK} if network.prices is None else {"c": network.prices, "cmap": colormaps["viridis"]}
+        )
+        nodes = axes.scatter(*places.T, s=70 if few else 9, linewidths=0, zorder=2, **shade)
+        keys = [(lines, "peak loading, %"), (nodes, "mean price")][: 1 + (network.prices is not None)]
+        for number, (drawn, name) in enumerate(keys):
+            bar = axes.figure.add_axes((0.06 + 0.49 * number, 0.09, 0.39, 0.02))
+            axes.figure.colorbar(drawn, cax=bar, orientation="horizontal", label=name).ax.locator_params(
+                nbins=4
+            )
+        taken: list[Any] = []
+        for name, place in zip(network.names, places, strict=True) if few else ():
+            text = axes.annotate(name, place, (0, 7), textcoords="offset points", ha="center")
+            if (box := text.get_window_extent().padded(3)).count_overlaps(taken):
+                text.remove()
+            else:
+                taken.append(box)
+        return tag("div", _figure(network.title, axes, {}), class_="map")
+
+
+def _colours(names: Sequence[str], palette: Sequence[str]) -> dict[str, str]:
+    """No two are alike while colours last."""
+    colours: dict[str, str] = {}
+    for name in (each for each in names if each in palette):
+        if (colour := _COLOURS[palette.index(name) % MOST_SERIES]) not in colours.values():
+            colours[name] = colour
+    free = itertools.cycle([each for each in _COLOURS if each not in colours.values()] or _COLOURS)
+    return {name: colours.get(name) or next(free) for name in names}
+
+
+def _set_ticks(axes: Axes, ticks: Mapping[int, str]) -> None:
+    """As many as fit side by side. The ends are left bare where a long label would run off the figure."""
+    width = max(map(display_width, ticks.values()), default=0)
+    stride = -(-len(ticks) // max(1, min(_MOST_TICKS, _CHARACTERS_ACROSS // (width + 4))))
+    shown = list(ticks)[stride // 2 if width > 8 else 0 :: stride]
+    axes.set_xticks(shown, [ticks[place] for place in shown])
 
 
 def _places(xs: Sequence[Any]) -> Any:
@@ -124,13 +211,15 @@ def _places(xs: Sequence[Any]) -> Any:
 
 
 @contextmanager
-def _axes(x_label: str, y_label: str) -> Iterator[Axes]:
+def _axes(
+    x_label: str, y_label: str, size: tuple[float, float] = (11, 2.7), right: float = 0.99
+) -> Iterator[Axes]:
     from matplotlib import style
     from matplotlib.figure import Figure
 
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        axes = Figure(figsize=(11, 2.7)).add_axes((0.07, 0.17, 0.92, 0.77))
+        axes = Figure(figsize=size).add_axes((0.07, 0.17, right - 0.07, 0.77))
         axes.set(xlabel=x_label, ylabel=y_label)
         yield axes
 

@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from hesc.backends.solution import Solution
-from hesc.compiler.arrays import Axes, Floats, label
 from hesc.compiler.ir import UPPER, Problem
 from hesc.diagnosis.text import diagnosis_text
+from hesc.results.arrays import expressions_at, per_hour
 from hesc.results.report import operation_sections, risk_sections, structure
-from hesc.results.report.charts import MOST_SERIES, Curve, curve_chart
+from hesc.results.report.charts import Curve, curve_chart
 from hesc.results.report.markup import Markup, cards, figure, folded, note, page, table, tag
+from hesc.results.report.network import networks
 from hesc.results.report.timelines import TimeRows
 from hesc.results.result import Result
+from hesc.results.summaries import is_design, is_timed, summary_rows
 
-_MOST_ELEMENTS = 40
 _MOST_PRICE_CHARTS = 8
 
 
@@ -39,8 +40,10 @@ def result_page(title: str, problem: Problem, result: Result) -> str:
         parts = {
             "Design": _design,
             "Costs": _costs,
+            "Network": networks,
             "Balances": operation_sections.balances,
             "Storage": operation_sections.stores,
+            "Operation": _operation,
             "Risk": risk_sections.losses,
             "Worst case": risk_sections.worst_cases,
             "Expressions": _expressions,
@@ -51,32 +54,35 @@ def result_page(title: str, problem: Problem, result: Result) -> str:
 
 
 def _design(problem: Problem, solution: Solution) -> Iterator[Markup]:
-    upper = [
-        v for v in problem.variables if v.role == "decision" and (problem.owner[v.columns] == UPPER).all()
+    sizes = (each for each in problem.variables if is_design(problem, each))
+    rows = [
+        row
+        for v in sizes
+        for row in summary_rows(problem, v.name, v.axes, solution.point[v.columns], figure, True)
     ]
-    rows = [row for v in upper for row in _elements(problem, v.name, v.axes, solution.point[v.columns])]
     if rows:
         yield table(["Decision", "Value"], rows)
 
 
+def _operation(problem: Problem, solution: Solution) -> Iterator[Markup]:
+    flows = (each for each in problem.variables if each.role == "decision" and not is_design(problem, each))
+    rows = [
+        row for v in flows for row in summary_rows(problem, v.name, v.axes, solution.point[v.columns], figure)
+    ]
+    if rows:
+        yield folded("The values of the other decisions", [table(["Decision", "Value"], rows)])
+
+
 def _expressions(problem: Problem, solution: Solution) -> Iterator[Markup]:
-    named = [each for each in problem.expressions if not structure.time_places(problem, each.body.axes)]
-    rows = [row for e in named for row in _elements(problem, e.name, e.body.axes, e.body.at(solution.point))]
+    rows = [
+        row
+        for name, (axes, values) in expressions_at(problem, solution.point).items()
+        if not is_timed(problem, axes)
+        for row in summary_rows(problem, name, axes, values, figure)
+    ]
     if rows:
         yield table(["Name", "Value"], rows)
-
-
-def _elements(problem: Problem, name: str, axes: Axes, values: Floats) -> list[tuple[str, Any]]:
-    """Each element of a small array; else those that are not zero, or only the range."""
-    shown = np.flatnonzero(~np.isnan(values))
-    if len(shown) <= _MOST_ELEMENTS // 4:
-        return [(label(name, axes, int(i)), values[i]) for i in shown]
-    whole, known = f"{name}[{', '.join(axis.name for axis in axes)}]", values[shown]
-    shown = shown[known != 0]
-    if len(shown) > _MOST_ELEMENTS or structure.time_places(problem, axes):
-        return [(whole, f"{figure(known.min())} to {figure(known.max())}")]
-    zeros = [(f"{whole}, the other {len(known) - len(shown):,}", 0.0)] * (len(shown) < len(known))
-    return [*((label(name, axes, int(i)), values[i]) for i in shown), *zeros]
+    yield from operation_sections.timed_lets(problem, solution)
 
 
 def _costs(problem: Problem, solution: Solution) -> Iterator[Markup]:
@@ -99,22 +105,25 @@ def _prices(problem: Problem, solution: Solution) -> Iterator[Markup]:
     for prices in solution.prices:
         constraint = problem.constraints[prices.constraint]
         name, axes = constraint.name, constraint.body.axes
-        mean = prices.values[0] if prices.samples is None else prices.samples.probability @ prices.values
+        mean = prices.mean
         if constraint.labelled or (constraint.level == UPPER and mean.any()):
             level = problem.levels[constraint.level].name
             of = "the objective" if constraint.level == UPPER else f"value({level})"
             of += "" if prices.samples is None else f", mean over {prices.samples.name}"
-            rows += [(*row, of) for row in _elements(problem, name, axes, mean)]
-            if structure.time_places(problem, axes) and mean.any() and len(charts) < _MOST_PRICE_CHARTS:
-                layout = TimeRows(problem, axes)
-                lines = list(zip(layout.names(name), layout.rows(mean), strict=True))
-                some = f", the first {MOST_SERIES} members" * (len(lines) > MOST_SERIES)
-                charts.append(layout.chart(f"{name}{some}", {}, dict(lines[:MOST_SERIES])))
+            rows += [(*row, of) for row in summary_rows(problem, name, axes, mean, figure)]
+            hours = (
+                problem.time.hours_of(axes) if problem.time and structure.time_places(problem, axes) else None
+            )
+            if hours is not None and mean.any() and len(charts) < _MOST_PRICE_CHARTS:
+                drawn = TimeRows(problem, axes).member_charts(name, np.nan_to_num(per_hour(mean, hours)))
+                charts.append(tag("div", *drawn))
     if rows:
         yield note("The change for each unit by which a constraint's right side rises.")
-        yield table(["Constraint", "Price", "Change in"], rows)
+        yield table(["Constraint", "Dual", "Change in"], rows)
+    if solution.dual_note:
+        yield note(solution.dual_note)
     if charts:
-        yield folded("Prices over time", charts)
+        yield folded("Over time, divided by weight × dt", charts)
 
 
 def _convergence(result: Result) -> Iterator[Markup]:

@@ -12,8 +12,10 @@ from scipy import sparse
 from hesc.backends.solution import Solution
 from hesc.compiler.arrays import Affine, Axes, Floats, shape_of, widen
 from hesc.compiler.ir import UPPER, Constraint, Problem, Variable
+from hesc.results.groups import key_for
 
 _CONSTANT = "constant"
+_MOST_KINDS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +26,21 @@ class Balance:
     axes: Axes
     parts: list[tuple[str, Affine]]
 
+    @property
+    def whole(self) -> Affine:
+        return sum((part for _, part in self.parts), Affine.of_numbers(self.axes, 0.0))
+
+
+def variables_in(problem: Problem, body: Affine) -> list[Variable]:
+    read = np.zeros(problem.width, bool)
+    read[body.columns] = True
+    return [variable for variable in problem.variables if read[variable.columns].any()]
+
 
 def terms(problem: Problem, body: Affine) -> Iterator[tuple[Variable | None, Affine]]:
     """An expression split by variable. The constant comes last, with None."""
     matrix = widen(body.matrix, problem.width)
-    for variable in dict.fromkeys(problem.variable_of(column) for column in body.columns):
+    for variable in variables_in(problem, body):
         chosen = np.zeros(problem.width)
         chosen[variable.columns] = 1.0
         part = sparse.csr_array(matrix @ sparse.diags_array(chosen))
@@ -39,7 +51,7 @@ def terms(problem: Problem, body: Affine) -> Iterator[tuple[Variable | None, Aff
 
 
 def costs(problem: Problem, solution: Solution) -> dict[str, float]:
-    """The objective by variable, looking into lower levels' values and into means over samples."""
+    """The objective by variable and kind, looking into lower levels' values and into means over samples."""
     levels = {level.value: level for level in problem.levels[UPPER + 1 :]}
     means = {
         int(risk.target[0]): (risk.loss, risk.over.samples)
@@ -50,6 +62,18 @@ def costs(problem: Problem, solution: Solution) -> dict[str, float]:
 
     def add(body: Affine, points: Floats, weights: Floats) -> None:
         for variable, part in terms(problem, body):
+            if (
+                variable
+                and variable.role == "decision"
+                and (key := key_for(problem, variable.axes, _MOST_KINDS, False))
+            ):
+                amounts = part.matrix[:, variable.columns].toarray()[0] * (
+                    weights @ np.nan_to_num(points[:, variable.columns])
+                )
+                totals = np.bincount(key.of_elements(variable.axes), amounts, len(key.groups))
+                for code in np.flatnonzero(totals):
+                    found[f"{variable.name}: {key.groups[code]}"] += float(totals[code])
+                continue
             if variable is None or not all(int(c) in levels or int(c) in means for c in part.columns):
                 found[variable.name if variable else _CONSTANT] += float(weights @ part.at(points)[:, 0])
                 continue
@@ -110,7 +134,7 @@ def _written_balances(problem: Problem) -> Iterator[Balance]:
     for constraint in problem.constraints:
         body = constraint.body
         if (constraint.labelled or constraint.relation == "==") and time_places(problem, body.axes):
-            variables = {problem.variable_of(column) for column in body.columns}
+            variables = variables_in(problem, body)
             if len(variables) > 1 and not any(_carried(problem, each, constraint) for each in variables):
                 yield Balance(constraint.name, body.axes, _named_terms(problem, body))
 

@@ -14,7 +14,6 @@ from hesc.compiler.sets.empirical import Empirical
 from hesc.results.arrays import (
     Labelled,
     expressions_at,
-    hours_of,
     measures_at,
     per_hour,
     random_arrays,
@@ -132,6 +131,6 @@ def _prices(problem: Problem, solution: Solution) -> Iterator[Block]:
         keys: list[list[Any]] = [[None, None, *rest]]
         if prices.samples is not None:
             keys = _sample_keys(names[prices.samples], prices.samples, *rest)
-        hours = hours_of(problem.time, constraint.body.axes)
+        hours = None if problem.time is None else problem.time.hours_of(constraint.body.axes)
         for_energy = per_hour(prices.values, np.zeros(1) if hours is None else hours)
         yield Block(keys, constraint.body.axes, np.stack([prices.values, for_energy], axis=-1))
