@@ -21,3 +21,19 @@ def bracket_minimum(tangent: Callable[[float], tuple[float, float]], low: float,
         if value <= expected + 1e-13 * (abs(at_low) + abs(at_high)):
             break
     return [low, high]
+
+
+def convex_minimum(function: Callable[[float], float], low: float, high: float) -> tuple[float, float]:
+    """Where any convex function is least, and its value there, by golden sections."""
+    share = (5**0.5 - 1) / 2
+    best = min((function(end), end) for end in (low, high))
+    left, right = ((function(x), x) for x in (high - share * (high - low), low + share * (high - low)))
+    for _ in range(_GOLDEN_STEPS):
+        if left[0] <= right[0]:
+            high, right = right[1], left
+            left = function(x := high - share * (high - low)), x
+        else:
+            low, left = left[1], right
+            right = function(x := low + share * (high - low)), x
+    value, place = min(best, left, right)
+    return place, value
