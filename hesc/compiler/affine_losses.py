@@ -8,7 +8,7 @@ import numpy as np
 
 from hesc.compiler.analysis import Monotonicity, mentions, random_columns
 from hesc.compiler.arrays import Affine, Ints
-from hesc.compiler.builder import joined
+from hesc.compiler.builder import joined, times
 from hesc.compiler.constructs.maximum import Maximum
 from hesc.compiler.ir import NATURE, UPPER, Problem, Risk
 
@@ -40,7 +40,7 @@ def affine_losses(problem: Problem, monotonicity: Monotonicity) -> list[AffineLo
     candidates = [r for r in problem.risks if r.over.region is not None and r.measure != "probability"]
     if not candidates:
         return []
-    expander, groups = _Expander(problem), list[list[tuple[Risk, float, Affine]]]()
+    expander, groups = Expander(problem), list[list[tuple[Risk, float, Affine]]]()
     for risk in candidates:
         side = monotonicity.side(risk)
         pieces = expander.pieces(risk.loss if side > 0 else -risk.loss)
@@ -58,7 +58,9 @@ def affine_losses(problem: Problem, monotonicity: Monotonicity) -> list[AffineLo
     ]
 
 
-class _Expander:
+class Expander:
+    """Multiplies out the maxima in a loss."""
+
     def __init__(self, problem: Problem) -> None:
         random = random_columns(problem)
         self._curved, self._after_risk = random & (problem.owner != NATURE), np.zeros(problem.width, bool)
@@ -77,6 +79,13 @@ class _Expander:
 
     def nests(self, risk: Risk) -> bool:
         return bool(self._after_risk[risk.loss.matrix.indices].any())
+
+    def summands(self, loss: Affine) -> list[Affine]:
+        """What is affine in a loss, and then each of its other terms."""
+        curved = np.flatnonzero(self._curved[loss.matrix.indices])
+        terms = Affine.of_columns((), loss.matrix.indices[curved]) * loss.matrix.data[curved]
+        rest = loss - times(np.ones(terms.size), terms)
+        return [rest, *(terms.take(np.array([n]), ()) for n in range(terms.size))]
 
     def pieces(self, loss: Affine) -> Affine | None:
         waiting, done, most = [loss], [], _MOST_PIECES

@@ -71,11 +71,11 @@ def selection(columns: Ints, width: int, weights: ArrayLike = 1.0) -> Matrix:
     return sparse.csr_array((data, np.array(columns), np.arange(len(columns) + 1)), (len(columns), width))
 
 
-def distances_between(points: Floats, others: Floats) -> Floats:
-    """The 1-norm distance from each row of `points` to each row of `others`."""
+def distances_between(points: Floats, others: Floats, norm: float = 1.0) -> Floats:
+    """The distance from each row of `points` to each row of `others`."""
     from scipy.spatial.distance import cdist
 
-    distances: Floats = cdist(points, others, "cityblock")
+    distances: Floats = cdist(points, others, {1.0: "cityblock", 2.0: "euclidean", np.inf: "chebyshev"}[norm])
     return distances
 
 

@@ -18,11 +18,12 @@ from hesc.compiler.arrays import Affine, Floats, Ints, selection
 from hesc.compiler.builder import Builder, Site, counting, joined, spread, times
 from hesc.compiler.constructs.norm import Norm
 from hesc.compiler.ir import UPPER, Definition, Measure, Problem, Risk, Samples
+from hesc.compiler.line_search import convex_minimum
 from hesc.dsl.diagnostics import ModelError, error
 
 
 class Pieces(NamedTuple):
-    """The greatest of `constants + slopes @ z`, for the random `columns` z. `slopes` is in row-major order."""
+    """The greatest of `constants + slopes @ z`, for the random `columns` z. `slopes` is row-major."""
 
     constants: Affine
     slopes: Affine
@@ -34,14 +35,18 @@ class Pieces(NamedTuple):
 
     def mapped(self, matrix: Floats) -> Affine:
         """The matrix times each piece's slopes."""
-        return times(sparse.kron(sparse.eye_array(self.constants.size), sparse.csr_array(matrix)), self.slopes)
+        return times(
+            sparse.kron(sparse.eye_array(self.constants.size), sparse.csr_array(matrix)), self.slopes
+        )
 
     def through(self, pain: tuple[tuple[float, float], ...], threshold: Affine) -> Pieces:
         """The pieces of a convex, rising function of the excess over a threshold."""
         excess, constants, slopes = self.constants - spread(threshold, self.constants.size), [], []
         for slope, intercept in pain:
             constants.append(excess * slope + intercept if slope else Affine.of_numbers((), intercept))
-            slopes.append(self.slopes * slope if slope else self.slopes.take(np.arange(len(self.columns)), ()) * 0.0)
+            slopes.append(
+                self.slopes * slope if slope else self.slopes.take(np.arange(len(self.columns)), ()) * 0.0
+            )
         return Pieces(joined(constants, ()), joined(slopes, ()), self.columns)
 
 
@@ -53,6 +58,13 @@ class PieceValues(NamedTuple):
     columns: Ints
     lower: Floats
     upper: Floats
+
+    def through(self, pain: tuple[tuple[float, float], ...], threshold: float) -> PieceValues:
+        kept = [(slope, intercept, slice(None if slope else 1)) for slope, intercept in pain]
+        return self._replace(
+            constants=np.concatenate([a * (self.constants[k] - threshold) + b for a, b, k in kept]),
+            slopes=np.vstack([a * self.slopes[k] for a, _, k in kept]),
+        )
 
 
 class Distribution(NamedTuple):
@@ -76,7 +88,9 @@ class Counterpart:
     def site(self) -> Site:
         return Site(self.risk.measure, UPPER, self.risk.origin)
 
-    def columns(self, suffix: str, count: int = 1, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> Affine:
+    def columns(
+        self, suffix: str, count: int = 1, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+    ) -> Affine:
         return self.builder.columns(self.site, suffix, (counting("element", count),), lower, upper)
 
     def require(self, suffix: str, body: Affine, equal: bool = False) -> None:
@@ -115,6 +129,8 @@ class ClosedForm(ABC):
 
     is_one_distribution: ClassVar[bool] = False
     """Whether the mean of a sum is the sum of the means."""
+    quantile_is_tail: ClassVar[bool] = False
+    """Whether the CVaR stands for the value at risk."""
     nearest: ClassVar[str]
     """What to use for a loss that is not affine."""
 
@@ -142,13 +158,19 @@ class ClosedForm(ABC):
         excess = self.mean_rows(form, pieces.through(((1.0, 0.0), (0.0, 0.0)), threshold))
         return threshold + excess * (1 / (1 - level))
 
+    @abstractmethod
     def quantile_rows(self, form: Counterpart, pieces: Pieces, level: float) -> Affine:
         """Some numbers, the greatest of which is at least the quantile."""
-        raise NotImplementedError
 
     def probability_value(self, pieces: PieceValues) -> float:
-        """At most the least probability that no piece is above zero."""
-        raise NotImplementedError
+        """At most the least probability that no piece is above zero. This is the bound that CVaR gives."""
+        if not (size := np.abs(pieces.constants).max() + np.abs(pieces.slopes).max(initial=0.0)):
+            return 1.0
+
+        def failure(log_slope: float) -> float:
+            return self.mean_value(pieces.through(((np.exp(log_slope) / size, 1.0), (0.0, 0.0)), 0.0))
+
+        return max(1 - convex_minimum(failure, -12.0, 16.0)[1], 0.0)
 
 
 def has_closed_form(risk: Risk) -> bool:

@@ -1,8 +1,8 @@
-"""The minimum of a convex, piecewise linear function of one number."""
+"""The minimum of a convex function of one number."""
 
 from collections.abc import Callable
 
-_MOST_STEPS = 200
+_MOST_STEPS, _GOLDEN_STEPS = 200, 45
 
 
 def bracket_minimum(tangent: Callable[[float], tuple[float, float]], low: float, high: float) -> list[float]:

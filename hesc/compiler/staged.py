@@ -50,7 +50,7 @@ class Transport:
 
     @cached_property
     def distance(self) -> Floats:
-        return distances_between(self.samples.values, self.samples.values)
+        return distances_between(self.samples.values, self.samples.values, self.risk.over.norm)
 
     def rows(self, sources: Ints, targets: Ints, axes: Axes = ()) -> Affine:
         """The rows for some pairs of samples, each to be at least zero."""

@@ -75,6 +75,8 @@ class Curve:
     fan: int = 2
     lowest: Floats | float = -np.inf
     highest: Floats | float = np.inf
+    takes_rows: bool = True
+    """Whether each tangent is a row, which costs a solver far more than a bounded column."""
 
     def refined(self, trial: Trial, precision: float) -> Contacts:
         table = self.reached(trial)

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Literal, Protocol, Self, TypeAlias
 import numpy as np
 
 from hesc.compiler.arrays import Affine, Floats, Ints
+from hesc.compiler.tangents import Contacts, Curve
 from hesc.dsl.diagnostics import Origin
 
 Weigh: TypeAlias = Callable[[Floats], Floats]
@@ -55,6 +56,19 @@ class Call(Protocol):
     def size(self, name: str, noun: str = "a radius") -> float:
         """A finite number that is not negative."""
 
+    def number(self, name: str) -> float: ...
+
+    def figures(self, name: str, like: str | None = None) -> Floats:
+        """Finite numbers, in row-major order; with `like`, one for each element of that argument."""
+
+    def variables(self, name: str) -> Ints:
+        """The columns of an array of different random variables."""
+
+    def linear(self, name: str) -> Affine:
+        """An array that is affine in the random variables."""
+
+    def bounds(self, columns: Ints) -> tuple[Floats, Floats]: ...
+
     def choice(self, name: str, allowed: Sequence[str]) -> str: ...
 
     def absolute(self, name: str) -> Affine:
@@ -98,6 +112,12 @@ class Master(Protocol):
 
     def nominal_mean(self, values: Affine) -> Affine: ...
 
+    @property
+    def fineness(self) -> int: ...
+
+    def tangents(self, curve: Curve) -> Contacts:
+        """As `Tangents.of`, for the risk's one curve."""
+
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
@@ -110,11 +130,15 @@ class Uncertainty:
     origin: Origin
     samples: Samples | None = None
     radius: float = 0.0
+    norm: float = 1.0
+    """In which a move's distance is measured."""
 
     kind: ClassVar[str]
     """The function that makes it in a model."""
     note: ClassVar[str] = ""
     """What a reader of its LaTeX must be told."""
+    ranges_freely: ClassVar[bool] = True
+    """Whether, with no samples, the random variables that it does not mention range over their bounds."""
     measures: ClassVar[tuple[str, ...] | None] = None
     """The risk operators that it serves, if not all."""
 
@@ -146,6 +170,16 @@ class Uncertainty:
     def region(self) -> Affine | None:
         """For a set of all distributions on some points: what is at most zero there, within the bounds."""
         return None
+
+    @property
+    def typical(self) -> Samples | None:
+        """Values that show the size of its random variables."""
+        return self.samples
+
+    @property
+    def confined(self) -> Ints:
+        """The random columns that it keeps from going anywhere, whatever their declared bounds."""
+        return np.zeros(0, np.int64)
 
     @property
     def leaves_samples(self) -> bool:

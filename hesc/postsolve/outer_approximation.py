@@ -21,7 +21,7 @@ from hesc.compiler.usage import redefining
 from hesc.postsolve.operation import Operation
 
 _MOST_ROUNDS, _MOST_POLISHING_ROUNDS, _MOST_FINENESS = 60, 8, 2
-_MOST_COPIES_TO_POLISH = 20_000
+_MOST_TANGENTS_TO_POLISH = 20_000
 _STEEPER = "the objective has no bound with steeper tangents either; the steepest tried were 1e10"
 
 
@@ -125,7 +125,9 @@ class OuterApproximation:
     def _can_polish(self, found: Answer) -> bool:
         staged = self.plan.staged
         copies = max((len(each.points) for each in staged.recourses), default=1) - 1
-        if found.method != "extensive" or copies * self.plan.tangents.count > _MOST_COPIES_TO_POLISH:
+        curves = self.plan.tangents.curves.values()
+        size = sum(len(each.contacts.places) * (copies + 10 * each.takes_rows) for each in curves)
+        if size > _MOST_TANGENTS_TO_POLISH or relative_gap(found.objective, found.bound) > 1e-8:
             return False
         return not any(each.template.program.integer.any() for each in staged.recourses) and not staged.balls
 

@@ -54,7 +54,9 @@ def attitudes(problem: Problem, radius: float | None, kl_radius: float | None) -
         attitude("discrete-wasserstein", lambda risk: _in_ball(risk, radius, "samples")),
         attitude("wasserstein", lambda risk: _in_ball(risk, radius, "box")),
     ]
-    if any(risk.measure in _CHANCES for risk in risks):
+    if any(not (isinstance(r.over, Wasserstein | KullbackLeibler) or r.over.is_nominal) for r in risks):
+        found.append(attitude("as-written", lambda risk: risk))
+    if any(risk.measure in _CHANCES or isinstance(risk.over, KullbackLeibler) for risk in risks):
         found.append(attitude("kl", lambda risk: _in_divergence(risk, kl_radius)))
     return found
 
@@ -88,14 +90,16 @@ def _in_ball(risk: Risk, radius: float | None, support: Literal["box", "samples"
     keeps_hull = isinstance(over, Wasserstein) and support == "box" and over.support == "hull"
     return replace(
         risk,
-        over=Wasserstein(over.name, over.origin, over.samples, radius, "hull" if keeps_hull else support),
+        over=Wasserstein(
+            over.name, over.origin, over.samples, radius, over.norm, "hull" if keeps_hull else support
+        ),
     )
 
 
 def _in_divergence(risk: Risk, radius: float | None) -> Risk:
     """By default, the radius within which an event's true probability lies with 95% confidence."""
     over = risk.over
-    if risk.measure not in _CHANCES or over.samples is None:
+    if over.samples is None or not (risk.measure in _CHANCES or isinstance(over, KullbackLeibler)):
         return _on_samples(risk)
     if radius is None:
         radius = (

@@ -89,4 +89,6 @@ def _add_tangents(work: Workspace, excess: NormalExcess) -> None:
     mass, density = _distribution(np.where(np.abs(ratios) < _FARTHEST, ratios, 10 * ratios))
     axes = (counting("tangent", len(ratios)),)
     target, mean, deviation = (each.take(elements, axes) for each in (target_of(excess), *excess.arguments))
-    work.builder.require(work.site_of_definition(excess), "tangent", target - mean * mass - deviation * density, ">=")
+    work.builder.require(
+        work.site_of_definition(excess), "tangent", target - mean * mass - deviation * density, ">="
+    )

@@ -70,12 +70,46 @@ class _Call:
             raise self.error(f"the {name} is {options}", name, did_you_mean(str(given), allowed))
         return str(given)
 
+    def number(self, name: str) -> float:
+        return operands.number(self._bound[name], self._scope)
+
+    def figures(self, name: str, like: str | None = None) -> Floats:
+        node, scope = self._bound[name], self._scope
+        with scope.blaming(node):
+            given = operands.finite(operands.constant_numbers(node, scope), scope)
+            if like is not None:
+                shape = self._affine(like)
+                places, given = algebra.align([shape.positions(), given])
+                if places.size != shape.size:
+                    raise Mistake(f"`{name}` has more axes than the random variables")
+                return given.flat[np.argsort(places.flat)].astype(float)
+        return given.flat.astype(float)
+
+    def variables(self, name: str) -> Ints:
+        given = self.linear(name)
+        plain = (np.diff(given.matrix.indptr) == 1).all() and (given.matrix.data == 1).all()
+        if not plain or given.constant.any() or len(given.columns) != given.size:
+            raise self.error(
+                "these must be random variables, each once", name, "scale or shift them in the loss"
+            )
+        return given.matrix.indices.astype(np.int64)
+
+    def linear(self, name: str) -> Affine:
+        return self._affine(name).affine()
+
+    def bounds(self, columns: Ints) -> tuple[Floats, Floats]:
+        return self._scope.draft.columns["lower"][columns], self._scope.draft.columns["upper"][columns]
+
     def absolute(self, name: str) -> Affine:
+        given = self._affine(name)
+        return maximum([given, algebra.negate(given)], self._bound[name], self._scope).affine()
+
+    def _affine(self, name: str) -> Array:
         node, scope = self._bound[name], self._scope
         with scope.blaming(node):
             given = operands.finite(operands.numbers(node, scope), scope)
         self._require_convex(given.affine(), node, kinks=False)
-        return maximum([given, algebra.negate(given)], node, scope).affine()
+        return given
 
     def comparisons(self) -> Affine:
         if not self._call.arguments or any(each.name for each in self._call.arguments):

@@ -98,7 +98,11 @@ def _check_cover(risk: ir.Risk, chance: _Chance, draft: Draft) -> Iterator[Diagn
     if risk.over.samples is not None:
         missing = sources[~np.isin(sources, risk.over.samples.columns)]
         problem, hint = f"`{risk.over.name}` has no samples", "add them to `samples(…)`"
+    elif not risk.over.ranges_freely:
+        missing = sources[~np.isin(sources, risk.over.confined)]
+        problem, hint = f"`{risk.over.name}` has no mean", "make all random variables elements of one array"
     else:
+        sources = sources[~np.isin(sources, risk.over.confined)]
         missing = sources[np.isinf(draft.columns["upper"][sources] - draft.columns["lower"][sources])]
         problem, hint = "`box()` finds no bounds", "declare them with `in low..high`"
     if len(missing):

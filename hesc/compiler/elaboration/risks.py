@@ -52,7 +52,7 @@ def measure(call: syntax.Call, scope: Scope) -> Array:
     bound = operands.bind(call, ("loss", "over", *required), (*optional, "lipschitz"))
     over = uncertainty(bound["over"], scope)
     if over.measures is not None and name not in over.measures:
-        served = " and ".join(f"`{each}`" for each in over.measures)
+        served = ", ".join(f"`{each}`" for each in over.measures)
         raise Mistake(f"`{name}` cannot be taken over a `{over.kind}` set", f"`{over.kind}` serves {served}")
     options = {
         key: _option(key, bound[key], scope) for key in ("level", "allowed", "lipschitz") if key in bound

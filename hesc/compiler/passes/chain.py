@@ -20,6 +20,7 @@ from hesc.compiler.passes.exclusive.select import exclusives, keep_exclusive
 from hesc.compiler.passes.linearise import linearise
 from hesc.compiler.passes.rewrite import Rewrite, Step
 from hesc.compiler.passes.risk.chance_by_cvar import chance_by_cvar
+from hesc.compiler.passes.risk.closed_forms import closed_forms
 from hesc.compiler.passes.risk.dualise import dualise
 from hesc.compiler.passes.risk.reported import require_solvable_risks, set_aside_reported_risks
 from hesc.compiler.program import Solve
@@ -30,6 +31,7 @@ _REWRITES: dict[str, Callable[[Problem, Solve], Rewrite]] = {
     "recognise-value": lambda problem, solve: recognise_value(problem),
     "chance-by-cvar": lambda problem, solve: chance_by_cvar(problem),
     "dualise": dualise,
+    "closed-forms": closed_forms,
     "relax-exclusive": relax_exclusive,
     "linearise": linearise,
 }
@@ -94,7 +96,7 @@ class Planner:
         # A tight big-M repeats a constraint, and would share its dual.
         reads_duals = any(each.duals is not None for each in written.constraints)
         rewrite = rewrite.then(linearise(written, self._solve, loose or reads_duals, tangents))
-        staged, steps = stage(rewrite.problem, written, self.merge.followers, self._solve, loose)
+        staged, steps = stage(rewrite.problem, written, self.merge.followers, self._solve, loose, tangents)
         steps = rewrite.steps + self.merge.steps + steps + tuple(_tangent_steps(tangents))
         return Plan(
             rewrite.problem,

@@ -53,7 +53,9 @@ class Divergence(Uncertainty, ABC):
 
         # A tangent's place is the root of its ratio, in which phi is about equally curved all over.
         highest = nominal**-0.5
-        samples, roots = master.tangents(Curve(self._first(highest, master.fineness), reached, 2, 0.0, highest))
+        samples, roots = master.tangents(
+            Curve(self._first(highest, master.fineness), reached, 2, 0.0, highest)
+        )
         level, multiplier = master.scalar("level"), master.scalar("multiplier", 0.0)
         conjugates, axes = master.columns("conjugate"), (counting("tangent", len(roots)),)
         gains = (values.take(samples, axes) - spread(level, len(roots))) * roots**2

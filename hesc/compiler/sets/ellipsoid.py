@@ -25,7 +25,7 @@ _WIDEST_SEARCH = 40.0
 @register
 @dataclass(frozen=True, eq=False)
 class Ellipsoid(Uncertainty, ClosedForm):
-    """With `separable`, a variable that a loss ignores can stay where its elements of `deviation` are zero."""
+    """With `separable`, a variable that a loss ignores can stay where its own deviations are zero."""
 
     deviation: Affine = field(default_factory=lambda: Affine.of_numbers((), 0.0))
     size: float = 0.0
@@ -33,6 +33,7 @@ class Ellipsoid(Uncertainty, ClosedForm):
 
     kind = "ellipsoid"
     nearest = "`budget` or `polyhedron`"
+    quantile_is_tail = True
 
     @classmethod
     def read(cls, call: Call) -> Uncertainty:
@@ -41,7 +42,9 @@ class Ellipsoid(Uncertainty, ClosedForm):
         (lower, upper), columns = call.bounds(deviation.columns), deviation.columns
         matrix, offset = deviation.matrix[:, columns].toarray(), deviation.constant
         diagonal = np.count_nonzero(matrix, axis=1).max(initial=0) <= 1
-        if not len(columns) or not (diagonal or np.linalg.matrix_rank(matrix / np.abs(matrix).max(0)) == len(columns)):
+        if not len(columns) or not (
+            diagonal or np.linalg.matrix_rank(matrix / np.abs(matrix).max(0)) == len(columns)
+        ):
             hint = "give it as many independent elements as it has random variables"
             raise call.error("this leaves some combination of the random variables free", "deviation", hint)
         least = np.linalg.norm(matrix @ _nearest(matrix, -offset, lower, upper) + offset)
@@ -49,16 +52,28 @@ class Ellipsoid(Uncertainty, ClosedForm):
         if least > size + noise:
             hint = "check its centre and radius against the bounds of the random variables"
             raise call.error(f"`{call.name}` is empty: no point satisfies it", hint=hint)
-        return cls(call.name, call.origin, deviation=deviation, size=size, separable=bool(diagonal and least <= noise))
+        return cls(
+            call.name,
+            call.origin,
+            deviation=deviation,
+            size=size,
+            separable=bool(diagonal and least <= noise),
+        )
 
     @classmethod
     def latex(cls, call: Notation) -> Any:
         squares = call.sum(call.fill(r"\bigl(@\bigr)^2", call.argument("deviation", 0)))
-        return call.fill(r"\mathbb{P} : \mathbb{P}\Bigl[\sqrt{@} \le @\Bigr] = 1", squares, call.argument("radius", 1))
+        return call.fill(
+            r"\mathbb{P} : \mathbb{P}\Bigl[\sqrt{@} \le @\Bigr] = 1", squares, call.argument("radius", 1)
+        )
 
     @property
     def facts(self) -> tuple[str, ...]:
         return (f"radius {self.size:g}",)
+
+    @property
+    def confined(self) -> Ints:
+        return self.deviation.columns
 
     def scaled(self, units: Floats) -> Self:
         matrix = self.deviation.matrix.copy()
@@ -83,7 +98,9 @@ class Ellipsoid(Uncertainty, ClosedForm):
 
         duals = form.columns("dual", count * len(offset))
         covered = each(matrix.T, duals)
-        greatest = pieces.constants + form.norms(duals, count) * float(self.size > 0) - each(offset[None], duals)
+        greatest = (
+            pieces.constants + form.norms(duals, count) * float(self.size > 0) - each(offset[None], duals)
+        )
         for suffix, sign, bounds in (("rise", 1.0, form.problem.upper), ("fall", -1.0, form.problem.lower)):
             ends = bounds[pieces.columns]
             finite = np.isfinite(ends)
@@ -94,8 +111,6 @@ class Ellipsoid(Uncertainty, ClosedForm):
         return greatest
 
     def mean_rows(self, form: Counterpart, pieces: Pieces) -> Affine:
-        if form.problem.integer[pieces.columns].any():
-            raise form.refusal("the worst case of binary random variables is unknown", f"use {self.nearest}")
         greatest, worst = self._greatest_rows(form, pieces), form.columns("worst")
         form.require("piece", greatest - spread(worst, greatest.size))
         return worst

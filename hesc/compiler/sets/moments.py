@@ -49,10 +49,12 @@ class Moments(TwoMoments):
         return (mean + form.norms(joined([mean, spreads], ()))) * 0.5
 
     def mind_bounds(self, form: Counterpart, name: str) -> None:
-        form.concessions[f"the worst case over `{self.name}` takes no account of the bounds of `{name}`"] = None
+        form.concessions[f"the worst case over `{self.name}` takes no account of the bounds of `{name}`"] = (
+            None
+        )
 
     def distribution(self, pieces: PieceValues) -> Distribution | None:
-        """Two values of the loss, equally far from its kink, each spread along the directions that it ignores."""
+        """Two values of the loss, equally far from its kink, each spread in the other directions."""
         if len(pieces.constants) != 2 or not 0 < len(pieces.columns) <= _MOST_DIMENSIONS:
             return None
         (mean, root), slopes = self.moments_of(pieces.columns), pieces.slopes[0] - pieces.slopes[1]

@@ -44,7 +44,9 @@ class Normal(TwoMoments):
 
     def excess_rows(self, form: Counterpart, mean: Affine, spreads: Affine) -> Affine:
         excess, deviation = form.columns("excess", 1, 0.0), form.norms(spreads)
-        form.definitions.append(NormalExcess(excess.columns, replace(mean, axes=excess.axes), deviation, form.risk.origin))
+        form.definitions.append(
+            NormalExcess(excess.columns, replace(mean, axes=excess.axes), deviation, form.risk.origin)
+        )
         return excess
 
     def mind_bounds(self, form: Counterpart, name: str) -> None:

@@ -37,10 +37,14 @@ class Reweighted(Uncertainty):
     @classmethod
     def latex(cls, call: Notation) -> Any:
         centre = call.argument("samples", 0)
-        members = call.fill(r"\mathbb{P} : \operatorname{supp} \mathbb{P} \subseteq \operatorname{supp} @", centre)
+        members = call.fill(
+            r"\mathbb{P} : \operatorname{supp} \mathbb{P} \subseteq \operatorname{supp} @", centre
+        )
         for position, (name, index) in enumerate(_NORMS.items(), 1):
             if (limit := call.argument(name, position)) is not None:
-                members = call.fill(rf"@,\ \lVert \mathbb{{P}} - @\rVert_{{{index}}} \le @", members, centre, limit)
+                members = call.fill(
+                    rf"@,\ \lVert \mathbb{{P}} - @\rVert_{{{index}}} \le @", members, centre, limit
+                )
         return members
 
     @property

@@ -24,6 +24,7 @@ class TwoMoments(Uncertainty, ClosedForm):
     mean: Floats = field(default_factory=lambda: np.zeros(0))
     covariance: Floats = field(default_factory=lambda: np.zeros(0))
 
+    ranges_freely = False
     measures = ("expectation", "cvar", "value_at_risk", "shortfall", "probability")
     nearest = "`samples` drawn from it, or a set around those"
 
@@ -82,6 +83,10 @@ class TwoMoments(Uncertainty, ClosedForm):
         deviations = np.sqrt(np.diag(self.covariance) if self.covariance.ndim == 2 else self.covariance)
         return Samples(self.name, self.columns, np.hypot(self.mean, deviations)[None], np.ones(1))
 
+    @property
+    def confined(self) -> Ints:
+        return self.columns
+
     def scaled(self, units: Floats) -> Self:
         own = units[self.columns]
         squares = np.outer(own, own) if self.covariance.ndim == 2 else own**2
@@ -104,7 +109,9 @@ class TwoMoments(Uncertainty, ClosedForm):
         count = pieces.constants.size
         if count > 2:
             reason = "this measure has no formula for a loss with so many affine pieces"
-            raise form.refusal(reason, f"take an expectation of each `max` of two apart; or use {self.nearest}")
+            raise form.refusal(
+                reason, f"take an expectation of each `max` of two apart; or use {self.nearest}"
+            )
         if count == 1:
             return pieces.at(self.moments_of(pieces.columns)[0])
         means, spreads = self._statistics(form, pieces)
@@ -122,7 +129,9 @@ class TwoMoments(Uncertainty, ClosedForm):
         sizes = abs(spreads.matrix).sum(axis=1) + np.abs(spreads.constant)
         shares = max(np.count_nonzero(sizes.reshape(count, spreads.size // count).any(axis=1)), 1)
         if shares > 1:
-            form.concessions[f"at {form.risk.origin.span}, {shares:,} comparisons share the risk equally"] = None
+            form.concessions[f"at {form.risk.origin.span}, {shares:,} comparisons share the risk equally"] = (
+                None
+            )
         if level >= 1 or (factor := self.quantile_factor(1 - (1 - level) / shares)) < 0:
             reason = f"the level {level:g} has no convex form"
             raise form.refusal(reason, "ask for at least 0.5 and less than 1; or use `samples`")
@@ -139,7 +148,9 @@ class TwoMoments(Uncertainty, ClosedForm):
         means, spreads = self._figures(pieces)
         if len(means) != 2:
             return float(means[0]) if len(means) == 1 else np.nan
-        return float(means[1] + self.excess(means[:1] - means[1], np.linalg.norm(spreads[:1] - spreads[1], axis=1))[0])
+        return float(
+            means[1] + self.excess(means[:1] - means[1], np.linalg.norm(spreads[:1] - spreads[1], axis=1))[0]
+        )
 
     def probability_value(self, pieces: PieceValues) -> float:
         """For several pieces this is Bonferroni's bound."""
@@ -160,7 +171,9 @@ def _halves(array: Affine) -> list[Affine]:
 def _covariance(call: Call, count: int) -> Floats:
     figures = call.figures("covariance")
     if figures.size != count**2:
-        raise call.error(f"the covariance of {count:,} variables has {count:,} rows of {count:,}", "covariance")
+        raise call.error(
+            f"the covariance of {count:,} variables has {count:,} rows of {count:,}", "covariance"
+        )
     matrix = figures.reshape(count, count)
     sizes = np.sqrt(np.where(np.diag(matrix) > 0, np.diag(matrix), 1.0))
     correlation = matrix / np.outer(sizes, sizes)

@@ -29,7 +29,9 @@ class TransportPlan:
 
     @cached_property
     def distance(self) -> Floats:
-        distance: Floats = np.abs(self.moved - self.observed)[:, self.columns].sum(axis=1)
+        distance: Floats = np.linalg.norm(
+            (self.moved - self.observed)[:, self.columns], self.risk.over.norm, 1
+        )
         return distance
 
     def sample(self, move: int) -> int | None:

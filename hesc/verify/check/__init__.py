@@ -16,9 +16,11 @@ from hesc.backends.solution import Solution
 from hesc.compiler.affine_losses import affine_losses
 from hesc.compiler.analysis import dependencies, evaluate_definitions, monotonicity_of, random_columns
 from hesc.compiler.arrays import Bools, Floats
+from hesc.compiler.closed_forms import has_closed_form
 from hesc.compiler.ir import UPPER, Problem, Risk, Samples
 from hesc.compiler.prices import priced_levels
 from hesc.verify.check.affine_risks import with_worst_points, worst_points
+from hesc.verify.check.closed_risks import ClosedRisks
 from hesc.verify.check.optimality import Evidence, Optimality, optimality, upper_optimality
 from hesc.verify.check.prices import price_optimality
 from hesc.verify.check.risks import RiskValues, leaves_samples
@@ -60,7 +62,8 @@ def check(problem: Problem, solution: Solution, claims: Claims, settings: Settin
         solution, point=solution.point.copy(), runs={s: p.copy() for s, p in solution.runs.items()}
     )
     verdict, priced = Verdict(solution), priced_levels(problem)
-    draws = _settle(problem, verdict, claims)
+    closed = ClosedRisks(problem, claims.units) if any(map(has_closed_form, problem.risks)) else None
+    draws = _settle(problem, verdict, claims, closed)
     top = Points(problem, solution.point[None], claims.units)
     verdict.faults += map(str, violations(problem, UPPER, top))
     for drawn, run in solution.runs.items():
@@ -95,6 +98,9 @@ def check(problem: Problem, solution: Solution, claims: Claims, settings: Settin
         if verdict.upper is not None and verdict.upper.gained:
             verdict.faults.append(f"the design has violations that are worth {verdict.upper.gained:.3g}")
     verdict.solution = with_worst_points(problem, solution, draws)
+    if closed is not None:
+        verdict.solution = closed.with_distributions(verdict.solution)
+        verdict.notes.append("risks with a formula: computed anew at the design, with no tangents")
     if draws:
         verdict.notes.append(f"affine losses: {len(draws):,} maximised anew over their sets as written")
     return verdict
@@ -124,7 +130,9 @@ def _check_prices(
     )
 
 
-def _settle(problem: Problem, verdict: Verdict, claims: Claims) -> dict[Risk, Floats]:
+def _settle(
+    problem: Problem, verdict: Verdict, claims: Claims, closed: ClosedRisks | None
+) -> dict[Risk, Floats]:
     """Set every column that is no decision to its true value. Returns the worst points of affine losses."""
     solution, monotonicity = verdict.solution, monotonicity_of(problem)
     everywhere = [solution.point[None], *solution.runs.values()]
@@ -149,8 +157,13 @@ def _settle(problem: Problem, verdict: Verdict, claims: Claims) -> dict[Risk, Fl
         if risk in draws:
             continue
         values = RiskValues(problem, solution, claims.units, risk, monotonicity.side(risk))
-        value = claims.risks.get(int(risk.target[0]), np.nan) if leaves_samples(risk) else values.on_samples()
-        if leaves_samples(risk) and not np.isnan(value) and (reason := values.refutes(value)):
+        if closed is not None and has_closed_form(risk):
+            value = closed.value(risk, values.side, solution.point)
+        elif not leaves_samples(risk):
+            value = values.on_samples()
+        elif not np.isnan(value := claims.risks.get(int(risk.target[0]), np.nan)) and (
+            reason := values.refutes(value)
+        ):
             verdict.faults.append(f"the `{risk.measure}` at {risk.origin.span} is wrong: {reason}")
         for points in everywhere:
             points[:, risk.target] = value

@@ -35,7 +35,7 @@ class ClosedRisks:
         if terms is None:
             return np.nan
         (pieces, sizes), *others = (self._at(over, term, point) for term in terms)
-        if np.isnan(sizes).any():
+        if np.isnan(sizes).any() or self._problem.integer[pieces.columns].any():
             return np.nan
         if risk.measure == "probability":
             self._averaged[risk] = pieces
@@ -63,7 +63,9 @@ class ClosedRisks:
         """The pieces at the design, and the size of each one's terms."""
         problem, functions = self._problem, self._expand(term)
         nature = np.flatnonzero(problem.owner == NATURE)
-        absolute = replace(functions, coefficients=abs(functions.coefficients), constants=abs(functions.constants))
+        absolute = replace(
+            functions, coefficients=abs(functions.coefficients), constants=abs(functions.constants)
+        )
         values = functions.given(point).toarray()
         sizes = absolute.given(np.maximum(np.abs(point), self._units)).toarray()
         # Toward an open end, what rounding leaves of a slope of zero would be worth infinity.
@@ -76,7 +78,7 @@ class ClosedRisks:
 
 def _measure(risk: Risk, over: ClosedForm, pieces: PieceValues, size: float) -> tuple[float, PieceValues]:
     mean = over.mean_value(pieces)
-    if risk.measure == "value_at_risk":
+    if risk.measure == "value_at_risk" and not over.quantile_is_tail:
 
         def lacking(limit: float) -> float:
             return risk.level - over.probability_value(pieces._replace(constants=pieces.constants - limit))
@@ -85,27 +87,19 @@ def _measure(risk: Risk, over: ClosedForm, pieces: PieceValues, size: float) -> 
     if risk.measure in ("expectation", "worst") or not np.isfinite(mean):
         return mean, pieces
     if risk.measure == "shortfall":
-        relief = _least_with_no(lambda t: over.mean_value(_through(pieces, risk.pain, t)) - risk.allowed, size)
-        return relief, _through(pieces, risk.pain, relief)
+        relief = _least_with_no(lambda t: over.mean_value(pieces.through(risk.pain, t)) - risk.allowed, size)
+        return relief, pieces.through(risk.pain, relief)
     if not risk.level:
         return mean, pieces
     excess = ((1.0, 0.0), (0.0, 0.0))
 
     def tail(threshold: float) -> float:
-        return threshold + over.mean_value(_through(pieces, excess, threshold)) / (1 - risk.level)
+        return threshold + over.mean_value(pieces.through(excess, threshold)) / (1 - risk.level)
 
     # The tail is at least its threshold, and at least what it would be with no positive part taken.
     high = tail(mean)
     threshold, least = convex_minimum(tail, mean - (high - mean) * (1 - risk.level) / risk.level, high)
-    return least, _through(pieces, excess, threshold)
-
-
-def _through(pieces: PieceValues, pain: tuple[tuple[float, float], ...], threshold: float) -> PieceValues:
-    kept = [(slope, intercept, slice(None if slope else 1)) for slope, intercept in pain]
-    return pieces._replace(
-        constants=np.concatenate([a * (pieces.constants[k] - threshold) + b for a, b, k in kept]),
-        slopes=np.vstack([a * pieces.slopes[k] for a, _, k in kept]),
-    )
+    return least, pieces.through(excess, threshold)
 
 
 def _least_with_no(surplus: Callable[[float], float], size: float) -> float:

@@ -19,11 +19,17 @@ from hesc.compiler.polytope import region_point
 from hesc.compiler.program import Solve
 from hesc.compiler.sets.box import Box
 from hesc.compiler.staged import Ball, Saddle, Staged, Transport
+from hesc.compiler.tangents import Tangents
 from hesc.dsl.diagnostics import error
 
 
 def stage(
-    problem: Problem, written: Problem, followers: Collection[int], solve: Solve, loose: bool = False
+    problem: Problem,
+    written: Problem,
+    followers: Collection[int],
+    solve: Solve,
+    loose: bool,
+    tangents: Tangents,
 ) -> tuple[Staged, tuple[Step, ...]]:
     """`written` is the problem before linearisation, which shows on which side each risk hurts."""
     frames = Frames(problem, written, followers, solve)
@@ -41,7 +47,9 @@ def stage(
     balls: list[Ball] = []
     saddles: list[Saddle] = []
     for risk in problem.risks:
-        adversary = Adversary(frames, frames[start(risk)], risk, sides.get(int(risk.target[0]), 1.0))
+        adversary = Adversary(
+            frames, frames[start(risk)], risk, sides.get(int(risk.target[0]), 1.0), tangents
+        )
         is_chance = risk.measure in ("probability", "value_at_risk")
         steps.append(add_chance(adversary, solve, loose) if is_chance else add_measure(adversary))
         transports += adversary.transports

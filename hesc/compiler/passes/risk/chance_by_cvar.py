@@ -11,6 +11,7 @@ import numpy as np
 
 from hesc.compiler.arrays import Affine
 from hesc.compiler.builder import Builder, Site
+from hesc.compiler.closed_forms import has_closed_form
 from hesc.compiler.constructs.maximum import Maximum
 from hesc.compiler.ir import UPPER, Definition, Problem, Risk
 from hesc.compiler.passes.rewrite import Rewrite, Step
@@ -40,7 +41,11 @@ def chance_by_cvar(problem: Problem) -> Rewrite:
 
 
 def _is_chance_off_samples(risk: Risk) -> bool:
-    return risk.measure in ("probability", "value_at_risk") and risk.over.leaves_samples
+    return (
+        risk.measure in ("probability", "value_at_risk")
+        and risk.over.leaves_samples
+        and not has_closed_form(risk)
+    )
 
 
 def _as_tail(risk: Risk, level: float) -> Risk:

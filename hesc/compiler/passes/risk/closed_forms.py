@@ -34,10 +34,19 @@ def closed_forms(problem: Problem, solve: Solve) -> Rewrite:
         if (terms := affine_terms(expander, risk, side)) is None:
             reason = "a loss must be affine in the random variables, or the greatest of a few such"
             raise form.refusal(reason, f"write the operation as an affine rule; or use {over.nearest}")
-        _add_rows(form, over, [_pieces(expand, over, term) for term in terms], side)
+        pieces = [_pieces(expand, over, term) for term in terms]
+        if any(problem.integer[each.columns].any() for each in pieces):
+            raise form.refusal("the worst case of a binary random variable is unknown", f"use {over.nearest}")
+        _add_rows(form, over, pieces, side)
     # The result shows the loss on each sample.
     shown = [
-        Risk(form.columns("shown").columns, "expectation", Affine.of_numbers((), 0.0), nominal(over), over.origin)
+        Risk(
+            form.columns("shown").columns,
+            "expectation",
+            Affine.of_numbers((), 0.0),
+            nominal(over),
+            over.origin,
+        )
         for over in dict.fromkeys(risk.over for risk in risks)
         if over.samples is not None
     ]
@@ -45,7 +54,9 @@ def closed_forms(problem: Problem, solve: Solve) -> Rewrite:
     kept = (each for each in problem.definitions if each not in gone)
     closed = replace(form.builder.build(), definitions=(*kept, *form.curves(), *shown))
     keep_ranges(problem, closed, risks, solve)
-    detail = f"{len(risks):,} {'risk' if len(risks) == 1 else 'risks'} of affine losses over {names}, by formula"
+    detail = (
+        f"{len(risks):,} {'risk' if len(risks) == 1 else 'risks'} of affine losses over {names}, by formula"
+    )
     places = tuple(dict.fromkeys(f"at {risk.origin.span}" for risk in risks))
     steps = [Step("closed-forms", "exact", detail, places)]
     steps += [Step("closed-forms", "conservative", each) for each in form.concessions]

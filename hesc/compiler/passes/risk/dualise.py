@@ -52,7 +52,7 @@ def dualise(problem: Problem, solve: Solve) -> Rewrite:
         return Rewrite(problem)
     gone, names = set(done), ", ".join(dict.fromkeys(f"`{risk.over.name}`" for risk in done))
     dual = replace(builder.build(), definitions=tuple(d for d in problem.definitions if d not in gone))
-    _keep_ranges(problem, dual, done, solve)
+    keep_ranges(problem, dual, done, solve)
     count = f"{len(done):,} affine {'loss' if len(done) == 1 else 'losses'}"
     detail = f"the worst case of {count} over {names}, by LP duality"
     step = Step("dualise", "exact", detail, tuple(dict.fromkeys(f"at {risk.origin.span}" for risk in done)))
@@ -158,7 +158,7 @@ def _pairs(matrix: Matrix) -> tuple[Ints, Ints]:
     return entries.row.astype(np.int64), entries.col.astype(np.int64)
 
 
-def _keep_ranges(problem: Problem, dual: Problem, risks: list[Risk], solve: Solve) -> None:
+def keep_ranges(problem: Problem, dual: Problem, risks: list[Risk], solve: Solve) -> None:
     """A construct that reads a risk may need its range for a big-M."""
     read = [a.columns for each in (*dual.definitions, *dual.conditions) for a in each.arguments]
     targets = np.intersect1d(

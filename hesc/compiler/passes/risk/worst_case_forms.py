@@ -23,6 +23,7 @@ from hesc.compiler.passes.risk.uncertain_costs import add_saddle
 from hesc.compiler.polytope import Polytope, polytope_of
 from hesc.compiler.sets.box import Box
 from hesc.compiler.staged import Ball, Recourse, Saddle, Transport
+from hesc.compiler.tangents import Contacts, Curve, Tangents
 from hesc.compiler.templates import Rows, Template, elastic, recession, template_of
 from hesc.dsl.diagnostics import ModelError, error
 
@@ -32,8 +33,9 @@ _ON_SAMPLES = 'use `support = "samples"`, or a set that stays on the samples'
 class Adversary:
     """What nature may do to one risk, as columns of the master."""
 
-    def __init__(self, frames: Frames, frame: Frame, risk: Risk, side: float) -> None:
+    def __init__(self, frames: Frames, frame: Frame, risk: Risk, side: float, tangents: Tangents) -> None:
         assert frame.samples is not None
+        self._tangents, self.fineness = tangents, tangents.fineness
         self.saddles: list[Saddle] = []
         self.frames, self.frame, self.risk, self.side = frames, frame, risk, side
         self.samples = frame.samples
@@ -59,6 +61,9 @@ class Adversary:
 
     def everywhere(self, scalar: Affine) -> Affine:
         return scalar.take(np.zeros(len(self.samples), np.int64), self.frame.axes)
+
+    def tangents(self, curve: Curve) -> Contacts:
+        return self._tangents.of(int(self.risk.target[0]), curve)
 
     def losses(self) -> Affine:
         """The loss of each sample, with the side that hurts above."""

@@ -81,8 +81,8 @@ class _Survey:
             columns = variable.columns[~unitless[variable.columns]]
             bounds = np.append(problem.lower[columns], problem.upper[columns])
             if variable.role == "random":
-                sets = {each.over.samples for each in problem.risks if each.over.samples is not None}
-                seen = [each.values[:, np.isin(each.columns, columns)].ravel() for each in sets]
+                sets = {over.typical for over in {each.over for each in problem.risks}}
+                seen = [each.values[:, np.isin(each.columns, columns)].ravel() for each in sets if each]
                 self.sizes[columns] = _typical(np.concatenate([np.zeros(0), *seen]), _typical(bounds, 1.0))
             elif len(columns):
                 self.unknowns[columns] = unknown = self.fit.unknown()
