@@ -99,7 +99,7 @@ device D(a, b = 1) { size s }
         ("lower op { minimize worst(r, S) }", "worst(r, S)", "belongs to the upper level"),
         ("cvar(r, S) <= x", "cvar(r, S)", "lacks its argument `level`"),
         ("cvar(r, S, level = 90) <= x", "90", "0.9 for 90%"),
-        ("cvar(r, kl(S, 1), 0.9) <= x", "cvar(r, kl(S, 1), 0.9)", "`kl`"),
+        ("worst(r, normal(r, 0, 1)) <= x", "worst(r, normal(r, 0, 1))", "`normal`"),
         ("uncertainty U = wasserstein(S, -1)", "-1", "zero or more"),
         (
             "uncertainty U = samples(r = [0.5, 1.5])",
