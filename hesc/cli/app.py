@@ -12,6 +12,7 @@ from hesc.cli.evaluate import evaluate
 from hesc.cli.example import example
 from hesc.cli.explain import explain
 from hesc.cli.format import format_files
+from hesc.cli.importing import importing
 from hesc.cli.library import library
 from hesc.cli.lsp import lsp
 from hesc.cli.pareto import pareto
@@ -32,6 +33,7 @@ app.command()(pareto)
 app.command()(library)
 app.command()(example)
 app.command()(days)
+app.add_typer(importing, name="import")
 app.command()(train)
 app.command()(play)
 app.command("format")(format_files)

@@ -55,7 +55,7 @@ class Dimension:
             first, numbers = int(self.members[0]), map(label_of, labels)
             places = (each - first if isinstance(each, int) else -1 for each in numbers)
             return np.array([at if 0 <= at < len(self) else -1 for at in places], np.intp)
-        found = [self._exact.get(label_of(label)) for label in labels]
+        found = [self._exact.get(label if label in self._exact else label_of(label)) for label in labels]
         pairs = zip(found, labels, strict=True)
         return np.array(
             [self._loose.get(label_key(each), -1) if at is None else at for at, each in pairs], np.intp

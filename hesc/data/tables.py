@@ -41,6 +41,8 @@ class Request:
     has_default: bool = False
     is_filled: bool = False
     as_labels: bool = False
+    as_text: bool = False
+    """Whether labels that look like numbers stay as they are written."""
     as_set: bool = False
     numbers_are_headings: bool = False
     """Whether `columns` are members of a set. They are still positions where no heading is a number."""
@@ -180,7 +182,7 @@ def _cells(raw: RawTable, index: int, span: range, request: Request) -> NDArray[
     column, rows = raw.columns[index], slice(span.start, span.stop)
     if request.as_labels:
         cells, codes = column.distinct
-        labels = [label_of(cell) if cell else None for cell in cells]
+        labels = [(cell if request.as_text else label_of(cell)) if cell else None for cell in cells]
         values = np.array([None if each in request.missing else each for each in labels], object)[codes[rows]]
         if isinstance(column, TypedColumn) and len(
             broken := np.flatnonzero(np.floor(column.plain[rows]) < column.plain[rows])

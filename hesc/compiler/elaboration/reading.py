@@ -31,7 +31,18 @@ _CHOICES = {
     "by": ("label", "position"),
     "decimal": (".", ","),
 }
-_OPTIONS = ("column", "rows", "sheet", "default", "missing", "zone", "distinct", "delimiter", *_CHOICES)
+_OPTIONS = (
+    "column",
+    "rows",
+    "sheet",
+    "default",
+    "missing",
+    "zone",
+    "distinct",
+    "text",
+    "delimiter",
+    *_CHOICES,
+)
 
 
 @built_in("read")
@@ -158,7 +169,7 @@ def _option(name: str, node: syntax.Expression, scope: Scope) -> Array | None:
         raise scope.error(f"`{name}` is " + " or ".join(f'"{each}"' for each in _CHOICES[name]), node)
     if name in ("zone", "delimiter") and (not value.is_text or value.size != 1):
         raise scope.error(f"`{name}` is one piece of text, in double quotes", node)
-    if name == "distinct":
+    if name in ("distinct", "text"):
         return operands.truth(node, scope)
     if name != "rows":
         return value
@@ -242,6 +253,7 @@ def _request(options: dict[str, list[Any]], is_headed: bool, as_labels: bool, is
         is_filled="fill" in options,
         has_default="default" in options,
         as_labels=as_labels,
+        as_text=any(options.get("text", ())),
         numbers_are_headings=is_headed,
     )
 
@@ -257,6 +269,8 @@ def _reading(
     request = _request(given, is_headed, as_labels, as_labels and not (scope.wanted and scope.wanted.axes))
     if as_labels and (for_numbers := {"fill", "resample"} & set(options)):
         raise Mistake(f"`{min(for_numbers)}` is for numbers, and labels are read here")
+    if request.as_text and not as_labels:
+        raise Mistake("`text` is for labels, and numbers are read here", "declare the parameter `in` a set")
     if not as_labels and "default" in options and options["default"].is_text:
         raise Mistake("`default` is text, and numbers are read here", "declare the parameter `in` a set")
     with as_mistakes():

@@ -1,0 +1,1 @@
+"""Models in `.hes` text, with their tables, from the files of other tools."""

@@ -1,0 +1,1 @@
+"""PyPSA's networks, read without PyPSA."""
