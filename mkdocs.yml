@@ -41,8 +41,10 @@ nav:
   - Home: index.md
   - Tutorials:
       - tutorial.md
+      - tutorial-network.md
   - How-to guides:
       - data.md
+      - importing.md
       - studies.md
       - report.md
       - solvers.md

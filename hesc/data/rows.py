@@ -43,6 +43,10 @@ def _check_no_notes(raw: RawTable, span: range) -> None:
         raise DataError(raw.place(end, 0), f'"{shorten(raw.columns[0].cell(end))}" is a note, not data', hint)
 
 
+def may_be_total(cell: str) -> bool:
+    return bool(_MAY_BE_TOTAL.fullmatch(cell) or _IS_TOTAL.fullmatch(cell))
+
+
 def find_total(raw: RawTable, span: range) -> DataError | None:
     """The error for a row that sums up others: it is named so, or has no label and holds their sum."""
     if len(span) < 2:

@@ -42,7 +42,7 @@ class Request:
     is_filled: bool = False
     as_labels: bool = False
     as_text: bool = False
-    """Whether labels that look like numbers stay as they are written."""
+    """Whether labels that look like numbers, or like a row of totals, are names as they are written."""
     as_set: bool = False
     numbers_are_headings: bool = False
     """Whether `columns` are members of a set. They are still positions where no heading is a number."""
@@ -105,8 +105,8 @@ def select(source: Source, request: Request, members: Sequence[Container[str]] =
     chosen = _choose(raw, request)
     span = _span(raw.source, request.rows, len(raw))
     check_rows(raw, span)
-    if (key := ("total", span)) not in raw.memo:
-        raw.memo[key] = find_total(raw, span)
+    if (key := ("total", span, request.as_text)) not in raw.memo:
+        raw.memo[key] = None if request.as_text else find_total(raw, span)
     names = [raw.names[index] if index >= 0 else str(request.columns[at]) for at, index in enumerate(chosen)]
     try:
         values = np.column_stack([_cells(raw, index, span, request) for index in chosen])

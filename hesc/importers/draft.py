@@ -15,8 +15,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hesc.compiler.arrays import Floats
+from hesc.data.cells import label_of
 from hesc.data.delimited import INVISIBLE
+from hesc.data.grid import role_of
 from hesc.data.layout import is_comment
+from hesc.data.rows import may_be_total
 
 Table = list[tuple[str, Sequence[Any]]]
 """Columns, each with its heading."""
@@ -83,10 +86,13 @@ class Group:
     def index(self) -> str:
         return self.prefix[0]
 
+    @property
+    def needs_text(self) -> bool:
+        """Whether a name could be taken for a number or for a row of totals."""
+        return any(isinstance(n, str) and (label_of(n) != n or may_be_total(n)) for n in self.names)
+
     def reading(self, column: str, labels: Group | None = None) -> str:
-        text = labels is not None and any(
-            re.fullmatch(r"-?[\d.]+", n) for n in labels.names if isinstance(n, str)
-        )
+        text = labels is not None and labels.needs_text
         return f'read("{self.file}.csv", column = "{column}"{", text = true" * text})'
 
     def refer(self, attribute: str, target: Group, positions: ArrayLike) -> str:
@@ -103,6 +109,8 @@ class Group:
         values = np.broadcast_to(values, (len(values), len(self.names), values.shape[2])).astype(float)
         if len(values) > 1:
             self._declare_random(name, attribute, values)
+        elif values.shape[2] > 1 and any(role_of(str(each)) for each in self.names):
+            self._declare_long(name, attribute, values)  # As a heading, `hour` would count the rows.
         elif values.shape[2] > 1:
             self._declare_series(name, attribute, values[0])
         else:
@@ -153,22 +161,28 @@ class Group:
         self.draft.expected[name] = values
 
     def _declare_random(self, name: str, attribute: str, values: Floats) -> None:
-        scenarios, file, is_timed = self.draft.scenarios, f"{self.file}-{attribute}.csv", values.shape[2] > 1
-        assert scenarios is not None
-        scenario, member, step = np.indices(values.shape).reshape(3, -1)
-        self.draft.tables[file] = [
-            (scenarios.prefix, [scenarios.names[n] for n in scenario]),
-            (self.prefix, [self.names[n] for n in member]),
-            *[("step", (step + 1).tolist())] * is_timed,
-            ("value", values.ravel().tolist()),
-        ]
-        axes, samples = self.set + ", time" * is_timed, f"{name}_samples"
-        self.draft.write(
-            f'param {samples}[{scenarios.set}, {axes}] = read("{file}", column = "value")',
-            f"random {name}[{axes}] in min({samples}, {scenarios.set})..max({samples}, {scenarios.set})",
-        )
-        self.draft.expected[samples] = values
+        assert self.draft.scenarios is not None
+        samples, over = f"{name}_samples", self.draft.scenarios.set
+        self._declare_long(samples, attribute, values)
+        axes = self.set + ", time" * (values.shape[2] > 1)
+        self.draft.write(f"random {name}[{axes}] in min({samples}, {over})..", f"  max({samples}, {over})")
         self.draft.randoms.append(name)
+
+    def _declare_long(self, name: str, attribute: str, values: Floats) -> None:
+        """A table with one number in each row."""
+        file, (scenario, member, step) = (
+            f"{self.file}-{attribute}.csv",
+            np.indices(values.shape).reshape(3, -1),
+        )
+        keys: dict[str, tuple[str, Sequence[Any]]] = {}
+        if len(values) > 1 and (scenarios := self.draft.scenarios):
+            keys[scenarios.set] = scenarios.prefix, [scenarios.names[n] for n in scenario]
+        keys[self.set] = self.prefix, [self.names[n] for n in member]
+        if values.shape[2] > 1:
+            keys["time"] = "step", (step + 1).tolist()
+        self.draft.tables[file] = [*keys.values(), ("value", values.ravel().tolist())]
+        self.draft.write(f'param {name}[{", ".join(keys)}] = read("{file}", column = "value")')
+        self.draft.expected[name] = values
 
 
 def compact(values: ArrayLike) -> Any:

@@ -139,7 +139,7 @@ def _write_generators(draft: Draft, units: _Matrix, costs: _Matrix, buses: Group
     values = {"p_nom": rating, **shares, "marginal_cost": linear, "marginal_cost_quadratic": quadratic}
     group.instances("Generator", [node, *group.keywords(values, dict.fromkeys(values, 0) | {"p_max_pu": 1})])
     if constant.any():
-        draft.write(f"opex += sum({group.declare('fixed_cost', constant)}) * sum(weight * dt, time)")
+        draft.write(f"opex += sum({group.declare('fixed_cost', constant)}) * count(Hour) * dt")
     if (is_piecewise := costs["model"] == _PIECEWISE).any():
         _write_piecewise(draft, costs, group, np.flatnonzero(is_piecewise))
 

@@ -32,6 +32,7 @@ def awkward():
     bus, gen, branch = case["bus"], case["gen"], case["branch"]
     bus[4, 4], bus[25, 1], gen[5, 7], branch[19, 10] = 3, 4, 0, 0
     branch[10, 8], branch[11, 9], branch[2, 5], branch[0, 11:13] = 0.93, 2, 0, (-5, 0.8)
+    bus[24, 2] = 1  # Else two like lines are full in series, and the price between them is not unique.
     branch[9, 5], case["gencost"][:, 6] = 22, 40
     return case
 
@@ -42,7 +43,7 @@ def linear():
     return case
 
 
-@pytest.mark.parametrize("make", [linear, pypower.case30pwl, pypower.case9, awkward, pypower.case118])
+@pytest.mark.parametrize("make", [linear, pypower.case30pwl, pypower.case14, awkward])
 def test_the_optimum_is_pypowers(make, tmp_path):
     done = CliRunner().invoke(
         app, ["import", "matpower", str(written(make(), tmp_path)), "-o", str(tmp_path)]

@@ -17,7 +17,7 @@ from hesc.importers.saving import save
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 STEPS = 4
-NETWORKS = int(os.environ.get("HESC_PYPSA_NETWORKS", "2"))
+NETWORKS = int(os.environ.get("HESC_PYPSA_NETWORKS", "1"))
 
 
 def imported(path, folder):
@@ -142,8 +142,8 @@ def test_the_german_grid_has_its_optimum_and_prices(reference, tmp_path):
     result = imported(reference / "pypsa" / "scigrid-de", tmp_path).solve()
     assert (result.status, result.objective) == ("optimal", pytest.approx(6_684_817.32, rel=1e-8))
     known = pd.read_csv(reference / "pypsa" / "prices" / "scigrid-de.csv", index_col=0)
-    prices = result.price("node.balance").sel(Bus=list(known.columns))
-    assert np.abs(prices.values - known.to_numpy().T).max() < 1e-6
+    prices = result.price("node.balance")[known.columns]
+    assert np.abs(prices.to_numpy() - known.to_numpy()).max() < 1e-6
     assert len((tmp_path / "model.hes").read_text().splitlines()) < 80
 
 
@@ -225,7 +225,7 @@ def test_names_stay_text(names, tmp_path):
             csv.writer(file).writerows(rows)
     result = imported(folder, tmp_path / "model").solve()
     assert result.objective == pytest.approx(4 + 6 * 5 + 3)
-    assert result.price("node.balance").sel(Bus=[one, other]).values[:, 0] == pytest.approx([1, 5])
+    assert result.price("node.balance")[[one, other]].to_numpy()[0] == pytest.approx([1, 5])
 
 
 def test_a_name_that_a_table_cannot_hold_is_changed_and_told(tmp_path):

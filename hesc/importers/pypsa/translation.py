@@ -95,12 +95,10 @@ class _Translation:
 
     def _write_buses(self) -> None:
         network, buses = self.network, self.network["buses"]
-        named = [
-            self._carriers_of(kind, units)
-            for kind, units in network.each("buses", "loads", *attributes.DEVICES)
-        ]
-        self.carriers = list(dict.fromkeys(name or _NO_CARRIER for each in named for name in each))
-        self.carrier_group = self.draft.group("Carrier", "carriers", self.carriers)
+        kinds = network.each("buses", "loads", *attributes.DEVICES)
+        named = (name for kind, units in kinds for name in self._carriers_shown(kind, units))
+        self.carriers = list(dict.fromkeys(named))
+        self.carrier_group = self.draft.group("Carrier", "carriers", self.carriers) if self.carriers else None
         self.buses, _ = self._start("Bus", "buses", buses)
         if buses.fixed("x", 0).any() or buses.fixed("y", 0).any():
             for axis in "xy":
@@ -114,14 +112,18 @@ class _Translation:
         at = units.positions("bus" if kind == "stores" else "bus0", buses)
         return np.where(own == "", buses.texts("carrier", "AC")[at], own)
 
+    def _carriers_shown(self, kind: str, units: Components) -> list[str]:
+        """None, where they would tell a reader nothing."""
+        carriers = self._carriers_of(kind, units)
+        is_telling = len(set(carriers)) > 1 or (kind in attributes.ARGUMENTS and carriers[0])
+        return [each or _NO_CARRIER for each in carriers] if is_telling else []
+
     def _start(self, name: str, kind: str, units: Components, *ends: str) -> tuple[Group, list[str]]:
         """Declare a set with its buses and carriers. Return it, and the buses of its member."""
         group, buses = self.draft.group(name, kind, units.names), self.network["buses"]
         nodes = [f"node[{group.refer(end, self.buses, units.positions(end, buses))}]" for end in ends]
-        carriers = self._carriers_of(kind, units)
-        if len(set(carriers)) > 1 or (kind in attributes.ARGUMENTS and carriers[0]):
-            places = [self.carriers.index(each or _NO_CARRIER) for each in carriers]
-            group.refer("carrier", self.carrier_group, places)
+        if (carriers := self._carriers_shown(kind, units)) and self.carrier_group:
+            group.refer("carrier", self.carrier_group, [self.carriers.index(each) for each in carriers])
         return group, nodes
 
     def _write_units(self, kind: str, units: Components) -> None:
@@ -185,7 +187,7 @@ class _Translation:
         )
         if limited.any():
             weight = group.whole("weighting", self.counted[None, None])
-            energy = f"total({f'{weight} * ' * (weight != '1')}generator.output)"
+            energy = f"sum({f'{weight} * ' * (weight != '1')}dt * generator.output, time)"
             self._write_limit(units, group, "e_sum_min", energy, ">=")
             self._write_limit(units, group, "e_sum_max", energy, "<=")
 
