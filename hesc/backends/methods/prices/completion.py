@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from hesc.backends.methods.prices.formulation import Formulation
+from hesc.backends.methods.prices.replies import Replies
 from hesc.backends.methods.prices.tangents import Tangents
 from hesc.backends.solvers.guarded import solve_program
 from hesc.backends.solvers.session import Session
@@ -16,7 +16,7 @@ from hesc.compiler.arrays import Bools, Floats, selection
 from hesc.compiler.program import Outcome, Program
 
 _NONE = Outcome("no_solution")
-_MOST_ROUNDS = 60
+_MOST_ROUNDS, _MOST_MOVES = 60, 5
 _TIGHT = 1e-9
 
 
@@ -32,40 +32,25 @@ class Completion:
         return Session(self._form.plain.relaxed())
 
     @cached_property
-    def _followers(self) -> Session:
-        conditions = self._form.system.conditions
-        rows = np.concatenate([np.zeros(0, np.int64), *(part.rows for part in conditions.parts)])
-        program = conditions.relaxation.relaxed()
-        limits = program.row_lower[rows], program.row_upper[rows]
-        return Session(
-            replace(
-                program,
-                cost=0 * program.cost,
-                matrix=program.matrix[rows],
-                row_lower=limits[0],
-                row_upper=limits[1],
-            )
-        )
+    def _replies(self) -> Replies:
+        return Replies(self._form.system.conditions)
 
     def on_pattern_of(self, point: Floats) -> Outcome:
         """The best point at which the lesser of each of this one's pairs is zero."""
         slacks, multipliers = point[self._form.pairs].T
         return self._settled(point, slacks <= np.maximum(multipliers, _TIGHT))
 
-    def at_design_of(self, point: Floats) -> Outcome:
-        """The best point on the limits that bind when the followers reply to this one's design."""
-        conditions = self._form.system.conditions
-        program, own = conditions.relaxation, conditions.own
-        design = np.where(program.integer, point[: program.width].round(), point[: program.width])
-        lower, upper = design.copy(), design.copy()
-        lower[own], upper[own] = program.lower[own], program.upper[own]
-        cost = conditions.pairs.program.row_lower + conditions.gradients[own] @ design
-        self._followers.set_bounds(np.arange(program.width), lower, upper)
-        self._followers.set_cost(own, cost)
-        reply = self._followers.solve().values
-        if reply is None:
-            return _NONE
-        return self._settled(point, conditions.slacks.at(reply)[conditions.pairs.paired] <= _TIGHT)
+    def from_design_of(self, point: Floats) -> Outcome:
+        """The best point on the limits that bind in the followers' replies, and so on while that improves."""
+        conditions, best = self._form.system.conditions, _NONE
+        for _ in range(_MOST_MOVES):
+            if (reply := self._replies.to(point)) is None:
+                break
+            found = self._settled(point, conditions.slacks.at(reply)[conditions.pairs.paired] <= 100 * _TIGHT)
+            if found.values is None or found.objective >= best.objective - 1e-6 * abs(found.objective):
+                break
+            best, point = found, found.values
+        return best
 
     def _settled(self, point: Floats, tight: Bools) -> Outcome:
         form, plain = self._form, self._form.plain

@@ -21,7 +21,9 @@ MOST_PARAMETERS = 3
 _MOST_PIECES = 400
 _EDGE = 1.001
 """A kink on the edge of the range has duals from the piece beyond it."""
-_NEW, _TOUCHING = 2e-9, 1e-8
+_NEW, _TOUCHING = 3e-11, 1e-10
+"""Shares of the largest figure in a piece. A face that wrongly touches a piece only relaxes the program."""
+_OUTSIDE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,7 @@ def subdivision(program: Program, directions: Matrix, clock: Clock) -> Subdivisi
             return None
         for point in np.column_stack([vertices[:, :-1], np.ones(len(vertices))]):
             key = (point.round(11) + 0.0).tobytes()
-            if key in settled or any(limit @ point > _NEW for limit in limits):
+            if key in settled or any(limit @ point > _OUTSIDE for limit in limits):
                 continue
             feasible, cut = oracle.cut(point[:-1])
             if cut is None:
@@ -67,9 +69,13 @@ def subdivision(program: Program, directions: Matrix, clock: Clock) -> Subdivisi
                 limits.append(cut)
                 continue
             settled.add(key)
-            if cut @ point > (np.array(pieces) @ point).max() + _NEW * unit:
+            if cut @ point > (np.array(pieces) @ point).max() + _NEW * np.abs([*pieces, cut]).max():
                 pieces.append(cut)
         if count == len(pieces) + len(limits):
+            slopes = np.abs(np.array(pieces)[:, :-1]).sum(axis=1)
+            typical = max(float(np.median(slopes)), 1e-6 * np.abs(pieces).max(), 1e-3)
+            vertices[:, -1] *= unit / typical
+            unit = typical
             return _with_faces(np.array(pieces) / unit, np.reshape(limits, (-1, size + 1)), vertices, unit)
     return None
 
@@ -118,7 +124,7 @@ class _Oracle:
             matrix = sparse.hstack([program.matrix, moves, -moves], format="csr")
             self._distance = Session(replace(wide, cost=cost, matrix=matrix), presolve="off")
         limit = self._tangent(self._distance, point)
-        return False, None if limit is None or limit @ np.append(point, 1.0) <= _NEW else limit
+        return False, None if limit is None or limit @ np.append(point, 1.0) <= _OUTSIDE else limit
 
     def _piece(self, point: Floats) -> Floats | None:
         return self._tangent(self._session, point)
@@ -153,8 +159,7 @@ def _vertices(pieces: Floats, limits: Floats, inside: Floats) -> Floats:
 def _with_faces(pieces: Floats, limits: Floats, vertices: Floats, unit: float) -> Subdivision | None:
     """The faces are the regions and all their intersections."""
     points = np.column_stack([vertices[:, :-1], np.ones(len(vertices))])
-    steepness = 1 + np.abs(pieces[:, :-1]).sum(axis=1, keepdims=True) / 100
-    touching = vertices[:, -1] - pieces @ points.T <= _TOUCHING * steepness
+    touching = vertices[:, -1] - pieces @ points.T <= _TOUCHING * np.abs(pieces).max()
     faces = fresh = np.unique(touching[touching.any(axis=1)], axis=0)
     known = {face.tobytes() for face in faces}
     while len(fresh) and len(faces) <= 5 * _MOST_PIECES:

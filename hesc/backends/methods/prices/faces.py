@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -16,11 +16,28 @@ from hesc.compiler.passes.bilevel.kkt_system import Conditions
 from hesc.compiler.passes.bilevel.value_function import Part
 from hesc.compiler.program_builder import ProgramBuilder, Relation
 
+_WIDEST_RANGE, _WIDEST_COSTS = 1e5, 1e9
+"""Beyond these ratios, to the part's own limits and among its costs, rounding could hide a region."""
+
+
+@dataclass(frozen=True, eq=False)
+class Faces:
+    """`open` has the pairs that are still to be enforced. The dual objective is `slopes @ (t, 1)`.
+
+    The rows `duality` hold it and the `cost` to the optimal value.
+    """
+
+    count: int
+    open: Ints
+    cost: Affine
+    slopes: Affine
+    duality: Ints
+
 
 def add_faces(
     builder: ProgramBuilder, conditions: Conditions, number: int, ranges: Ranges, clock: Clock, closed: bool
-) -> tuple[int, Ints] | None:
-    """The count of faces, and the pairs that are still to be enforced. None if the part is not suited."""
+) -> Faces | None:
+    """None if the part is not suited."""
     part = conditions.parts[number]
     if (
         conditions.gradients[part.columns].nnz
@@ -40,7 +57,6 @@ def add_faces(
     pairs, start = conditions.pairs, conditions.relaxation.width
     own = np.flatnonzero(pairs.owners == number)
     multipliers, rows = Affine.of_columns((), start + own), pairs.places[own] >= start
-    # The dual objective is `slopes @ (t, 1)`.
     moved = np.zeros((len(own), len(middle)))
     moved[rows] = (
         pairs.signs[own[rows], None] * spread[np.searchsorted(part.rows, pairs.places[own[rows]] - start)]
@@ -50,7 +66,12 @@ def add_faces(
     cost = _times(part.program.cost[None], Affine.of_columns((), part.columns))
     if not len(middle):
         builder.require(f"{part.name}.strong_duality", cost - slopes, "<=", None)
-        return 1, np.zeros((0, 2), np.int64)
+        return Faces(1, np.zeros((0, 2), np.int64), cost, slopes, own[:0])
+    sizes, costs = np.abs(limits[limits != 0]), np.abs(part.program.cost[part.program.cost != 0])
+    if len(sizes) and np.abs(spread * radius).max() > _WIDEST_RANGE * np.median(sizes):
+        return None
+    if len(costs) and costs.max() > _WIDEST_COSTS * costs.min():
+        return None
     shift = spread @ middle
     program = replace(
         part.program, row_lower=part.program.row_lower - shift, row_upper=part.program.row_upper - shift
@@ -59,9 +80,8 @@ def add_faces(
     if regions is None or (closed and len(regions.limits)):
         return None
     primal = joined([(parameters - middle) * (1 / radius), cost * (1 / regions.unit)], ())
-    return len(regions.faces), _choose(
-        builder, f"{part.name}.part_{number + 1}", regions, primal, slopes * (1 / regions.unit)
-    )
+    rays = _choose(builder, f"{part.name}.part_{number + 1}", regions, primal, slopes * (1 / regions.unit))
+    return Faces(len(regions.faces), rays, cost, slopes, builder.height - np.array([2, 1]))
 
 
 def _parameters(part: Part) -> tuple[Floats, Floats] | None:

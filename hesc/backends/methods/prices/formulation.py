@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hesc.backends.methods.prices.faces import add_faces
+from hesc.backends.methods.prices.faces import Faces, add_faces
+from hesc.backends.methods.prices.projection import projected
 from hesc.backends.methods.prices.ranges import Ranges
 from hesc.backends.methods.prices.remainder import Lifted, lifted
 from hesc.backends.settings import Clock
@@ -24,6 +25,7 @@ class Formulation:
     """A row of `pairs` is the column of a slack and that of its multiplier, of which one must be zero.
 
     `plain` has all the rows but those that enforce pairs. `named` adds these, for all but the `open` pairs.
+    `projected`, if there is one, has the same optimum and the same columns, and leaves out some parts.
     """
 
     system: KktSystem
@@ -33,6 +35,7 @@ class Formulation:
     pairs: Ints
     open: Ints
     step: Step
+    projected: Program | None
 
 
 def formulate(system: KktSystem, clock: Clock, closed: bool = False) -> Formulation:
@@ -46,39 +49,36 @@ def formulate(system: KktSystem, clock: Clock, closed: bool = False) -> Formulat
     builder.add_rows(system.names.sided(paired, 0, "distance"), ties.matrix, -ties.constant, -ties.constant)
     plain, pairs = builder.build().program, np.column_stack([slacks, conditions.relaxation.width + paired])
     ranges, still_open = Ranges(system, plain), [np.zeros((0, 2), np.int64)]
-    faces, proofs, ms = [], [], np.full((count, 2), np.inf)
+    faces, proofs, ms = dict[int, Faces](), dict[str, None](), np.full((count, 2), np.inf)
     for number in range(len(conditions.parts)):
         own = np.flatnonzero(conditions.pairs.owners[paired] == number)
         if not len(own):
             continue
         if not clock.expired and (chosen := add_faces(builder, conditions, number, ranges, clock, closed)):
-            faces.append(chosen[0])
-            still_open.append(chosen[1])
+            faces[number] = chosen
+            still_open.append(chosen.open)
             continue
         if not clock.expired and (proven := _limits(system, ranges, number, slacks[own])):
             ms[own] = proven[0]
-            proofs.append(proven[1])
+            proofs[proven[1]] = None
         still_open.append(pairs[own[np.isinf(ms[own]).any(axis=1)]])
     bounded = np.isfinite(ms).all(axis=1)
     add_binaries(builder, system, pairs[bounded], ms[bounded])
     left = np.vstack(still_open)
-    notes = [
-        f"{len(faces):,} parts by the {sum(faces):,} faces of their critical regions, with no big-M"
-    ] * bool(faces)
-    if bounded.any():
-        notes.append(
-            f"{bounded.sum():,} pairs by a binary each, with M up to {ms[bounded].max():.6g} "
-            f"from {'; '.join(dict.fromkeys(proofs))}"
-        )
-    notes += [f"{len(left):,} pairs by branching, with no big-M"] * bool(len(left))
-    notes += [f"{len(whole.squares):,} convex squares by tangent cuts"] * bool(len(whole.squares))
-    notes += [f"{len(whole.products):,} products by the solver's spatial branching"] * bool(
-        len(whole.products)
-    )
+    counts = {
+        f"parts by their critical regions, with {sum(f.count for f in faces.values()):,} faces and no big-M": len(
+            faces
+        ),
+        f"pairs by a binary, with M up to {ms[bounded].max(initial=0):.6g} from {'; '.join(proofs)}": bounded.sum(),
+        "pairs by branching, with no big-M": len(left),
+        "convex squares, by tangent cuts": len(whole.squares),
+        "products, by the solver's spatial branching": len(whole.products),
+    }
     detail = f"optimality conditions; parts: {len(conditions.parts):,}; complementary pairs: {count:,}"
-    return Formulation(
-        system, whole, plain, builder.build(), pairs, left, Step("kkt", "exact", detail, tuple(notes))
-    )
+    step = Step("kkt", "exact", detail, tuple(f"{words}: {n:,}" for words, n in counts.items() if n))
+    named = builder.build()
+    smaller = projected(named.program, system, faces, pairs, whole.program.height) if faces else None
+    return Formulation(system, whole, plain, named, pairs, left, step, smaller)
 
 
 def add_binaries(builder: ProgramBuilder, system: KktSystem, pairs: Ints, ms: Floats) -> None:

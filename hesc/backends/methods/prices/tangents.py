@@ -7,18 +7,25 @@ import numpy as np
 from hesc.backends.solvers.interface import Rows
 from hesc.backends.solvers.session import Session
 from hesc.compiler.arrays import Floats, Ints, selection
+from hesc.compiler.passes.bilevel.kkt import propagated
 from hesc.compiler.program import Program
 
+_FIRST = 9
 _CLOSE = 1e-9
 _STEEPEST = 1e9
 
 
 class Tangents:
-    def __init__(self, squares: Ints) -> None:
+    def __init__(self, squares: Ints, program: Program) -> None:
         self._results, self._arguments = squares.T
         self._owners, self._points = np.zeros(0, np.int64), np.zeros(0)
         self._reach = 1.0
         self._add_both_ways()
+        if len(squares):
+            box = propagated(program)
+            least, most = box.lower[self._arguments], box.upper[self._arguments]
+            ranged = np.flatnonzero(np.maximum(-least, most) < 1e4)
+            self._add(np.tile(ranged, _FIRST), np.linspace(least[ranged], most[ranged], _FIRST).ravel())
 
     @property
     def can_steepen(self) -> bool:

@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from hesc.backends.methods.bilevel.bracket import Bracket
+from hesc.backends.methods.bilevel.subproblems import with_integers_of
 from hesc.backends.methods.prices.completion import Completion
 from hesc.backends.methods.prices.formulation import Formulation
 from hesc.backends.methods.prices.tangents import Tangents
@@ -22,6 +23,7 @@ _Node: TypeAlias = tuple[tuple[int, float, float], ...]
 """Columns, each with a range to which it is kept."""
 _FEW_OPEN_PAIRS = 12
 """Up to these, each node is a MILP. With more, LPs with one tree for pairs and integers are quicker."""
+_ROOT_ROUNDS = 5
 _ZERO = 1e-9
 
 
@@ -36,7 +38,7 @@ class Tree(Bracket):
     def __init__(self, form: Formulation, settings: Settings) -> None:
         super().__init__(settings, 1 / float(form.system.scales[-1]), "kkt")
         self._form, self._program = form, form.named.program
-        self._tangents = Tangents(form.lifted.squares)
+        self._tangents = Tangents(form.lifted.squares, form.plain)
         self._completion = Completion(form, self._tangents)
         self._session: Session | None = None
         self._cuts = 0
@@ -49,8 +51,23 @@ class Tree(Bracket):
         form = self._form
         if len(form.lifted.products) or (len(form.open) and "sos1" in capabilities()):
             self._by_solver()
+        elif self._session is None:
+            self._start()
         if not self.closed and not len(form.lifted.products):
             self.explore((), self._expand)
+
+    def _start(self) -> None:
+        """A bound and a point from the LP, so that a time limit leaves both. Its tangents spare whole MILPs."""
+        program = (self._form.projected or self._program).relaxed()
+        session, cuts = Session(program), 0
+        for _ in range(_ROOT_ROUNDS):
+            cuts = self._tangents.update(session, cuts, program.width)
+            outcome = session.solve(self.settings.clock)
+            if outcome.values is None or not self._tangents.cut(outcome.values):
+                break
+        if outcome.values is not None:
+            self._accept(self._completion.from_design_of(outcome.values))
+            self.raise_bound(outcome.bound)
 
     def _by_solver(self) -> None:
         form, (results, arguments) = self._form, self._form.lifted.squares.T
@@ -86,7 +103,7 @@ class Tree(Bracket):
         if whole and not children:
             self._accept(self._completion.on_pattern_of(point))
         if bound < self.cutoff and (self._session is None or not children or self.rounds % 20 == 0):
-            self._accept(self._completion.at_design_of(point))
+            self._accept(self._completion.from_design_of(point))
         if not whole and (not children or fractions.max() > 0.1):
             column = int(fractions.argmax())
             below = float(np.floor(point[column]))
@@ -110,13 +127,30 @@ class Tree(Bracket):
         if (program.lower > program.upper).any():
             return Outcome("infeasible", bound=np.inf)
         if session is None:
-            return solve_program(self._tangents.added_to(program), settings)
+            return self._by_projection(program, settings) or solve_program(
+                self._tangents.added_to(program), settings
+            )
         self._cuts = self._tangents.update(session, self._cuts, program.width)
         session.set_bounds(np.arange(program.width), program.lower, program.upper)
         outcome = session.solve(settings.clock)
         if outcome.status in ("optimal", "infeasible"):
             return outcome
         return solve_program(self._tangents.added_to(program).relaxed(), replace(settings, gap=1e-9))
+
+    def _by_projection(self, program: Program, settings: Settings) -> Outcome | None:
+        """The smaller MILP's bound, and the whole program's point on the faces that it chose."""
+        smaller, whole = self._form.projected, self._program
+        if smaller is None:
+            return None
+        branched = (program.lower != whole.lower) | (program.upper != whole.upper)
+        if (branched & ((smaller.lower != whole.lower) | (smaller.upper != whole.upper))).any():
+            return None
+        lower, upper = np.where(branched, [program.lower, program.upper], [smaller.lower, smaller.upper])
+        outcome = solve_program(self._tangents.added_to(replace(smaller, lower=lower, upper=upper)), settings)
+        if outcome.values is None:
+            return None if outcome.status == "unbounded" else outcome
+        point = with_integers_of(self._tangents.added_to(program), outcome.values).values
+        return None if point is None else replace(outcome, values=point)
 
     def _split(self, node: _Node, program: Program, point: Floats, pairs: Ints) -> list[_Node]:
         """On the pair with the greatest share of the duality gap."""
@@ -150,7 +184,7 @@ class Tree(Bracket):
             for each in (program, form.plain)
         )
         search = Tree(
-            replace(form, named=replace(form.named, program=whole), plain=plain),
+            replace(form, named=replace(form.named, program=whole), plain=plain, projected=None),
             replace(self.settings, progress=silent),
         )
         search.run()
