@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import sparse
 from hesc.backends.methods.prices.formulation import Formulation
 from hesc.backends.methods.prices.replies import Replies
 from hesc.backends.methods.prices.tangents import Tangents
+from hesc.backends.settings import Settings
 from hesc.backends.solvers.guarded import solve_program
 from hesc.backends.solvers.session import Session
 from hesc.compiler.arrays import Bools, Floats, selection
@@ -23,7 +25,8 @@ _TIGHT = 1e-9
 class Completion:
     """Its LPs run even if time is up, since they turn what was found into an answer."""
 
-    def __init__(self, form: Formulation, tangents: Tangents) -> None:
+    def __init__(self, form: Formulation, tangents: Tangents, settings: Settings) -> None:
+        self._rough = replace(settings, gap=max(settings.gap, 1e-2))
         self._form, self._tangents, self._cuts = form, tangents, 0
         self._tried: set[bytes] = set()
 
@@ -56,6 +59,11 @@ class Completion:
         form, plain = self._form, self._form.plain
         integers = np.flatnonzero(plain.integer)
         zero, whole = np.where(tight, *form.pairs.T), point[integers].round() + 0.0
+        if np.abs(whole - point[integers]).max(initial=0.0) > 1e-6 and not len(form.lifted.products):
+            settled = self._tangents.added_to(plain.fixing(zero, np.zeros(len(zero))))
+            if (better := solve_program(settled, self._rough).values) is None:
+                return _NONE
+            whole = better[integers].round() + 0.0
         if (key := zero.tobytes() + whole.tobytes()) in self._tried:
             return _NONE
         self._tried.add(key)

@@ -24,7 +24,8 @@ _WIDEST_RANGE, _WIDEST_COSTS = 1e5, 1e9
 class Faces:
     """`open` has the pairs that are still to be enforced. The dual objective is `slopes @ (t, 1)`.
 
-    The rows `duality` hold it and the `cost` to the optimal value.
+    The rows `duality` hold it and the `cost` to the optimal value. `boundaries` are the binaries of the faces
+    that lie within others, which only add mixtures of those others' duals.
     """
 
     count: int
@@ -32,6 +33,7 @@ class Faces:
     cost: Affine
     slopes: Affine
     duality: Ints
+    boundaries: Ints
 
 
 def add_faces(
@@ -66,7 +68,7 @@ def add_faces(
     cost = _times(part.program.cost[None], Affine.of_columns((), part.columns))
     if not len(middle):
         builder.require(f"{part.name}.strong_duality", cost - slopes, "<=", None)
-        return Faces(1, np.zeros((0, 2), np.int64), cost, slopes, own[:0])
+        return Faces(1, np.zeros((0, 2), np.int64), cost, slopes, own[:0], own[:0])
     sizes, costs = np.abs(limits[limits != 0]), np.abs(part.program.cost[part.program.cost != 0])
     if len(sizes) and np.abs(spread * radius).max() > _WIDEST_RANGE * np.median(sizes):
         return None
@@ -80,8 +82,10 @@ def add_faces(
     if regions is None or (closed and len(regions.limits)):
         return None
     primal = joined([(parameters - middle) * (1 / radius), cost * (1 / regions.unit)], ())
+    shared = regions.faces.astype(float) @ regions.faces.T
+    boundaries = builder.width + np.flatnonzero((shared == shared.diagonal()[:, None]).sum(axis=1) > 1)
     rays = _choose(builder, f"{part.name}.part_{number + 1}", regions, primal, slopes * (1 / regions.unit))
-    return Faces(len(regions.faces), rays, cost, slopes, builder.height - np.array([2, 1]))
+    return Faces(len(regions.faces), rays, cost, slopes, builder.height - np.array([2, 1]), boundaries)
 
 
 def _parameters(part: Part) -> tuple[Floats, Floats] | None:

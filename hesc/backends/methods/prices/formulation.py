@@ -65,11 +65,10 @@ def formulate(system: KktSystem, clock: Clock, closed: bool = False) -> Formulat
     bounded = np.isfinite(ms).all(axis=1)
     add_binaries(builder, system, pairs[bounded], ms[bounded])
     left = np.vstack(still_open)
+    choices, most = sum(each.count for each in faces.values()), ms[bounded].max(initial=0)
     counts = {
-        f"parts by their critical regions, with {sum(f.count for f in faces.values()):,} faces and no big-M": len(
-            faces
-        ),
-        f"pairs by a binary, with M up to {ms[bounded].max(initial=0):.6g} from {'; '.join(proofs)}": bounded.sum(),
+        f"parts by their critical regions, with {choices:,} faces and no big-M": len(faces),
+        f"pairs by a binary, with M up to {most:.6g} from {'; '.join(proofs)}": bounded.sum(),
         "pairs by branching, with no big-M": len(left),
         "convex squares, by tangent cuts": len(whole.squares),
         "products, by the solver's spatial branching": len(whole.products),

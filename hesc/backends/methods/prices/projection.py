@@ -25,51 +25,42 @@ def projected(
     """
     conditions, rest = system.conditions, system.remainder
     start, used = conditions.relaxation.width, np.unique(rest.weights.indices)
-    owners = np.full(program.height, -1)
-    for number, part in enumerate(conditions.parts):
-        owners[part.rows] = number
-    stationary = np.repeat(np.arange(len(conditions.parts)), [len(part.columns) for part in conditions.parts])
-    owners[system.program.height - len(stationary) : system.program.height] = stationary
     tied = conditions.pairs.owners[pairs[:, 1] - start]
+    owners = _owners_of_rows(program, system)
+    leaders = np.flatnonzero(owners[:first_tie] < 0)
     owners[first_tie : first_tie + len(pairs)] = tied
-    readers = stack(
-        [program.matrix[:first_tie][owners[:first_tie] < 0], program.cost[None]], program.width
-    ).tocsc()
-    lower, upper, row_lower = program.lower.copy(), program.upper.copy(), program.row_lower.copy()
-    gone = []
+    readers = stack([program.matrix[leaders], program.cost[None]], program.width).tocsc()
+    one_sided = np.append(np.isinf(program.row_upper - program.row_lower)[leaders], True)
+    lower, upper, row_lower, gone = program.lower.copy(), program.upper.copy(), program.row_lower.copy(), []
     for number, each in faces.items():
-        if not len(each.duality):
-            continue
-        own, multipliers = (
-            conditions.parts[number].columns,
-            start + np.flatnonzero(conditions.pairs.owners == number),
-        )
-        carriers = _carriers(readers, each.cost, own), _carriers(readers, each.slopes, multipliers)
+        own = conditions.parts[number].columns
+        multipliers = start + np.flatnonzero(conditions.pairs.owners == number)
         columns = np.concatenate([own, multipliers, pairs[tied == number, 0]])
-        if (
-            carriers[0] is None
-            or carriers[1] is None
-            or np.isin([rest.first[used], rest.second[used]], columns).any()
-        ):
+        if not len(each.duality) or np.isin([rest.first[used], rest.second[used]], columns).any():
+            continue
+        primal, dual = _carriers(readers, each.cost, own), _carriers(readers, each.slopes, multipliers)
+        if primal is None or dual is None:
             continue
         lower[columns] = upper[columns] = 0.0
-        kept = np.append(carriers[0], carriers[1])
-        lower[kept], upper[kept] = -np.inf, np.inf
+        lower[np.append(primal, dual)], upper[np.append(primal, dual)] = -np.inf, np.inf
         row_lower[each.duality] = program.row_upper[each.duality]
         gone.append(number)
+        # What one inequality alone reads is best at an extreme dual.
+        if len(reading := np.unique(readers[:, multipliers].indices)) <= 1 and one_sided[reading].all():
+            upper[each.boundaries] = 0.0
     rows = np.flatnonzero(~np.isin(owners, gone))
-    return (
-        replace(
-            program,
-            matrix=program.matrix[rows],
-            row_lower=row_lower[rows],
-            row_upper=program.row_upper[rows],
-            lower=lower,
-            upper=upper,
-        )
-        if gone
-        else None
-    )
+    smaller = replace(program, matrix=program.matrix[rows], lower=lower, upper=upper)
+    return replace(smaller, row_lower=row_lower[rows], row_upper=program.row_upper[rows]) if gone else None
+
+
+def _owners_of_rows(program: Program, system: KktSystem) -> Ints:
+    """The part of each of the followers' rows and each row of stationarity, and else -1."""
+    owners, parts, end = np.full(program.height, -1), system.conditions.parts, system.program.height
+    for number, part in enumerate(parts):
+        owners[part.rows] = number
+    stationary = np.repeat(np.arange(len(parts)), [len(part.columns) for part in parts])
+    owners[end - len(stationary) : end] = stationary
+    return owners
 
 
 def _carriers(readers: Matrix, values: Affine, columns: Ints) -> Ints | None:

@@ -39,7 +39,7 @@ class Tree(Bracket):
         super().__init__(settings, 1 / float(form.system.scales[-1]), "kkt")
         self._form, self._program = form, form.named.program
         self._tangents = Tangents(form.lifted.squares, form.plain)
-        self._completion = Completion(form, self._tangents)
+        self._completion = Completion(form, self._tangents, settings)
         self._session: Session | None = None
         self._cuts = 0
         # The rays of critical regions are seldom branched on, so they do not count.
@@ -57,7 +57,7 @@ class Tree(Bracket):
             self.explore((), self._expand)
 
     def _start(self) -> None:
-        """A bound and a point from the LP, so that a time limit leaves both. Its tangents spare whole MILPs."""
+        """A bound and a point from the LP, so that a time limit leaves both."""
         program = (self._form.projected or self._program).relaxed()
         session, cuts = Session(program), 0
         for _ in range(_ROOT_ROUNDS):
