@@ -42,7 +42,7 @@ def _tariff_by_hand(model: hesc.Model, whole: bool) -> float:
 
 
 def _attacks_by_hand(model: hesc.Model, budget: int) -> float:
-    """One LP for each attack, each from the basis of the last. Only the bounds of the lines that change are set."""
+    """One LP for each attack, from the basis of the last, with new bounds only for the lines that change."""
     given = {name: each.values for name, each in model.problem.parameters.items()}
     solver, lines = _highs(), len(given["limit"])
     solver.setOptionValue("presolve", "off")
@@ -75,15 +75,20 @@ def run() -> str:
         model = hesc.load(path)
         ours, result = timed(lambda path=path: hesc.load(path).solve(gap=GAP), REPEATS)
         theirs, value = timed(lambda model=model, by_hand=by_hand: by_hand(model), REPEATS)
-        assert result.status == "optimal" and np.isclose(result.objective, value, 1e-5), (result.objective, value)
-        rows.append([f"`{name}`", f"{value:.6g}", f"{ours:.2f}", peer, f"{theirs:.2f}", f"{ours / theirs:.2f}"])
+        assert result.status == "optimal" and np.isclose(result.objective, value, 1e-5), (
+            result.objective,
+            value,
+        )
+        rows.append(
+            [f"`{name}`", f"{value:.6g}", f"{ours:.2f}", peer, f"{theirs:.2f}", f"{ours / theirs:.2f}"]
+        )
     example = ROOT / "examples" / "merchant_storage" / "merchant_storage.hes"
     seconds, storage = timed(lambda: hesc.load(example).solve(gap=1e-3, time_limit=60))
     return f"""
 ## Prices and attacks
 
-Seconds in one process, the median of {REPEATS} runs, to a gap of {GAP:g}. hesc's time runs from reading the file to
-the end of the check. The peer's is for building and solving in highspy, from data already read.
+Seconds in one process, the median of {REPEATS} runs, to a gap of {GAP:g}. hesc's time runs from reading
+the file to the end of the check. The peer's is for building and solving in highspy, from data already read.
 
 {table(["Model", "Optimum", "hesc", "Peer", "Peer's time", "Ratio"], rows)}
 

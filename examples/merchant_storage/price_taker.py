@@ -1,4 +1,4 @@
-"""Size the battery against the prices that hold without it, and then let the market clear around its trades."""
+"""Size the battery at the prices that hold without it, and then clear the market around its trades."""
 
 from pathlib import Path
 
@@ -35,10 +35,13 @@ def compare(**parameters: float) -> dict[str, tuple[float, float, float]]:
     cleared = hesc.evaluate(model, taker.variables)
     plans = {
         "Price taker, as planned": (taker, taker.objective),
-        "Price taker, once the market clears": (taker, cleared.objective),
+        "Price taker, once the market clears": (taker, cleared.objective["value"]),
         "Price maker": (merchant, merchant.objective),
     }
-    return {name: (plan["battery.power"], plan["battery.energy"], profit) for name, (plan, profit) in plans.items()}
+    return {
+        name: (plan["battery.power"], plan["battery.energy"], profit)
+        for name, (plan, profit) in plans.items()
+    }
 
 
 if __name__ == "__main__":

@@ -27,10 +27,11 @@ def compare() -> dict[str, float]:
     flat = model.with_params(lowest=values["mean_tariff"], highest=values["mean_tariff"]).solve()
     given = {name: values[name] for name in ("mean_tariff", "lowest", "highest", "spot")}
     naive = hesc.parse(FIXED_DEMAND, demand=values["homes"] @ np.array(flat["home.bought"]), **given).solve()
+    response = hesc.evaluate(model, {"tariff": naive["tariff"]})
     return {
         "Flat tariff": flat.objective,
         "Fixed demand, as planned": naive.objective,
-        "Fixed demand, once the homes respond": hesc.evaluate(model, {"tariff": naive["tariff"]}).objective,
+        "Fixed demand, once the homes respond": response.objective["value"],
         "Bilevel": model.solve().objective,
     }
 

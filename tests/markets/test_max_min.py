@@ -40,18 +40,23 @@ lower operator {
 """
 
 
-@settings(max_examples=6)
+@settings(max_examples=settings.default.max_examples // 7)
 @given(st.integers(0, 10**6), st.booleans(), st.sampled_from([1.0, 1e-3, 2.5e4]))
 def test_the_worst_attack(seed, kirchhoff, unit):
     draw, same = np.random.default_rng(seed), np.eye(BUSES)
     tails = np.arange(LINES) % BUSES
-    meets = same[tails] - same[(tails + np.where(tails == np.arange(LINES), 1, draw.integers(1, 6, LINES))) % BUSES]
+    meets = (
+        same[tails]
+        - same[(tails + np.where(tails == np.arange(LINES), 1, draw.integers(1, 6, LINES))) % BUSES]
+    )
     b, limit, effort = draw.integers(1, 5, LINES), draw.integers(2, 9, LINES), draw.integers(0, 2, LINES) / 4
     load, top = draw.integers(0, 6, BUSES), draw.integers(0, 2, BUSES) * 12
 
     def shed(attack):
         intact = ~np.isin(np.arange(LINES), attack)
-        laws = np.hstack([np.zeros((LINES, 2 * BUSES)), -b[:, None] * meets, np.eye(LINES)])[intact & kirchhoff]
+        laws = np.hstack([np.zeros((LINES, 2 * BUSES)), -b[:, None] * meets, np.eye(LINES)])[
+            intact & kirchhoff
+        ]
         rows = np.vstack([np.hstack([same, same, 0 * same, -meets.T]), laws])
         upper = np.concatenate([top, load, np.full(BUSES, 9), limit * intact])
         cost = np.arange(len(upper)) // BUSES == 1
@@ -61,7 +66,9 @@ def test_the_worst_attack(seed, kirchhoff, unit):
     attacks = (list(each) for k in range(3) for each in itertools.combinations(range(LINES), k))
     worst = max(shed(each) - effort[each].sum() for each in attacks)
     sizes = {"b": b, "limit": limit, "load": load, "top": top, "effort": effort}
-    result = hesc.parse(ATTACK, meets=meets, kirchhoff=kirchhoff, **{k: v * unit for k, v in sizes.items()}).solve(gap=1e-6)
+    result = hesc.parse(
+        ATTACK, meets=meets, kirchhoff=kirchhoff, **{k: v * unit for k, v in sizes.items()}
+    ).solve(gap=1e-6)
     assert (result.status, result.objective / unit) == ("optimal", pytest.approx(worst, abs=1e-5))
     assert "max-min" in [step["pass"] for step in result.steps] or worst == pytest.approx(load.sum())
 

@@ -15,7 +15,7 @@ from hesc.backends.methods.prices import formulation
 
 UNITS = st.sampled_from([1.0, 1.0, 1e-3, 1e3, 3.7e4, 2.9e-5])
 WAYS = st.sampled_from(["faces", "big-M", "branching"])
-EXAMPLES = 12
+EXAMPLES = settings.default.max_examples // 6
 
 
 def whole(low, high, size):

@@ -10,6 +10,7 @@ import pytest
 import hesc
 from hesc.backends.emitters.latex import latex_source
 from hesc.backends.solvers.guarded import solve_program
+from hesc.explanation import explanation
 from hesc.pipeline import Pipeline
 from hesc.single_level import price_identities
 
@@ -128,15 +129,23 @@ def test_errors(old, new, message):
 def test_the_cancellation_is_explained_and_typeset():
     path = CASES / "price_making_storage.hes"
     model = hesc.load(path)
-    (step,) = (each for each in model.explain()["steps"] if each["pass"] == "strong-duality")
+    (step,) = (
+        each
+        for each in explanation(model.problem, "auto", "auto")["steps"]
+        if each["pass"] == "strong-duality"
+    )
     assert step["notes"] == [
         "in the objective: sum(dual(market.balance) * sold) = sum(rhs(market.balance) * dual(market.balance))"
         " - sum(upper(market.g) * market.g.dual_upper) - sum(cost(market.g) * market.g)"
     ]
-    assert r"- \sum_{i \in \texttt{market.g}} c_i\, y_i" in latex_source(path, {}, price_identities(model.problem))
+    assert r"- \sum_{i \in \texttt{market.g}} c_i\, y_i" in latex_source(
+        path, {}, price_identities(model.problem)
+    )
 
 
-@pytest.mark.parametrize(("name", "optimum"), [("strategic_offer", 20000), ("price_making_storage", 1480), ("retail_tariff", 27.5)])
+@pytest.mark.parametrize(
+    ("name", "optimum"), [("strategic_offer", 20000), ("price_making_storage", 1480), ("retail_tariff", 27.5)]
+)
 def test_the_written_milp_has_the_optimum_and_no_assumption(name, optimum):
     flat = hesc.load(CASES / f"{name}.hes").single_level()
     assert not flat.caveats and -solve_program(flat.program.program).objective == pytest.approx(optimum)

@@ -15,7 +15,7 @@ from hesc.backends.methods.bilevel.screening import Screen
 from hesc.backends.methods.bilevel.search import Search
 from hesc.backends.solvers.guarded import solve_program
 from hesc.backends.solvers.session import Session
-from hesc.compiler.arrays import Floats, Ints, Matrix, extent, selection
+from hesc.compiler.arrays import Bools, Floats, Ints, Matrix, extent, selection
 from hesc.compiler.passes.bilevel.kkt import big_ms
 from hesc.compiler.passes.bilevel.kkt_conditions import multipliers_of
 from hesc.compiler.passes.bilevel.kkt_duals import dual_ranges
@@ -25,6 +25,7 @@ from hesc.compiler.program import Program
 
 _MOST_CELLS = 20_000_000
 """Designs times their columns."""
+_MOST_DEFINED = 2000
 _PROBES = 6
 _LEAST_YIELD, _MOST_POOR_ROUNDS = 25, 3
 """A round of screening takes about as long as this many LPs."""
@@ -48,24 +49,11 @@ class MaxMin:
             below[part.columns], upper_rows[part.rows] = True, False
         free = (program.lower < program.upper) & ~below
         chosen = free & program.integer & np.isfinite(program.upper - program.lower)
-        # What else the leader has must be defined by equations, as an optimal value or its mean is.
-        defined = np.flatnonzero(free & ~chosen)
-        defining = np.flatnonzero(upper_rows & (abs(program.matrix) @ (below | (free & ~chosen)) > 0))
-        if (
-            not len(form.linking)
-            or not chosen[form.linking].all()
-            or len(defined) != len(defining)
-            or len(defined) > 2000
-        ):
+        if not len(form.linking) or not chosen[form.linking].all():
             return None
-        square = program.matrix[defining][:, defined].toarray()
-        bounded = np.isfinite([program.lower[defined], program.upper[defined]]).any()
-        if (
-            bounded
-            or (program.row_lower < program.row_upper)[defining].any()
-            or (len(defined) and np.linalg.cond(square) > 1e12)
-        ):
+        if (found := _definitions(program, free & ~chosen, upper_rows, below)) is None:
             return None
+        defined, defining, square = found
         shares = np.linalg.solve(square.T, program.cost[defined])
         cost = program.cost - shares @ program.matrix[defining]
         weights = np.array(
@@ -73,7 +61,8 @@ class MaxMin:
         )
         if (weights < 0).any() or not np.allclose(cost[below], -(weights @ form.costs)[below], 1e-10, 0.0):
             return None
-        upper_rows[defining] = False
+        # Rows on other columns belong to parts with no cost. Each design is completed with them.
+        upper_rows &= abs(program.matrix) @ (free & ~chosen) == 0
         fixed = np.where(free | below, 0.0, program.lower)
         rows, columns = np.flatnonzero(upper_rows), np.flatnonzero(chosen)
         used = program.matrix[rows] @ fixed
@@ -88,6 +77,30 @@ class MaxMin:
             program.offset + float(shares @ program.row_lower[defining] + cost @ fixed),
         )
         return MaxMin(leader, columns, weights)
+
+
+def _definitions(
+    program: Program, others: Bools, upper_rows: Bools, below: Bools
+) -> tuple[Ints, Ints, Floats] | None:
+    """Those of the leader's `others` that bear on its cost, their rows, and the matrix of both.
+
+    None unless equations define them, as they do an optimal value or its mean, and no other row reads a part.
+    """
+    pattern, needed = abs(program.matrix), others & (program.cost != 0)
+    while (more := others & ~needed & ((rows := upper_rows & (pattern @ needed > 0)) @ pattern > 0)).any():
+        needed |= more
+    columns = np.flatnonzero(needed)
+    if (
+        len(columns) != rows.sum()
+        or len(columns) > _MOST_DEFINED
+        or (pattern @ below)[upper_rows & ~rows].any()
+    ):
+        return None
+    square = program.matrix[np.flatnonzero(rows)][:, columns].toarray()
+    limited = np.isfinite([program.lower[columns], program.upper[columns]]).any()
+    if limited or (program.row_lower < program.row_upper)[rows].any():
+        return None
+    return None if len(columns) and np.linalg.cond(square) > 1e12 else (columns, np.flatnonzero(rows), square)
 
 
 def run_max_min(search: Search, problem: MaxMin) -> None:
@@ -207,12 +220,12 @@ class _Listing:
                 self._solve(number)
             if search.values is None:
                 break
-            caps = self._own_costs - self._threshold
+            caps = self._own_costs - search.objective
             misses = screen.misses(
                 self._designs[probes[-1]], caps[probes[-1]], self._designs[waiting], caps[waiting]
             )
             if (dismissed := misses <= 0).any():
-                self._open[waiting[dismissed]], self._bound = False, min(self._bound, self._threshold)
+                self._open[waiting[dismissed]], self._bound = False, min(self._bound, search.objective)
             poor = poor + 1 if dismissed.sum() < _LEAST_YIELD + len(waiting) / 100 else 0
             waiting = waiting[np.argsort(-misses, kind="stable")]
             waiting = waiting[self._open[waiting]]
@@ -233,10 +246,6 @@ class _Listing:
         search.rounds += self._solved
         if not self._open.any():
             search.raise_bound(self._bound)
-
-    @property
-    def _threshold(self) -> float:
-        return self._search.objective
 
     def _solve(self, number: int) -> None:
         if not self._open[number]:

@@ -43,13 +43,13 @@ class Tree(Bracket):
         self._session: Session | None = None
         self._cuts = 0
         # The rays of critical regions are seldom branched on, so they do not count.
-        many = (form.open[:, 1] < form.plain.width).sum() > _FEW_OPEN_PAIRS
-        if many or not self._program.integer.any():
+        self._open_count = int((form.open[:, 1] < form.plain.width).sum())
+        if self._open_count > _FEW_OPEN_PAIRS or not self._program.integer.any():
             self._session = Session(self._program.relaxed(), presolve="off")
 
     def run(self) -> None:
         form = self._form
-        if len(form.lifted.products) or (len(form.open) and "sos1" in capabilities()):
+        if len(form.lifted.products) or (self._open_count and "sos1" in capabilities()):
             self._by_solver()
         elif self._session is None:
             self._start()
