@@ -1,4 +1,4 @@
-"""An LP as `min c x` for `A x = b` and `x >= 0`, equilibrated, and the way back."""
+"""An LP as `min c x` for `A x = b` and `x[free:] >= 0`, equilibrated, and the way back."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _FAR = 1e6
 
 
 class StandardForm:
-    """The columns are the program's unfixed ones, the negative parts of the free ones, and the slacks."""
+    """The columns are the program's free ones, its others that are not fixed, and the slacks."""
 
     def __init__(self, program: Program) -> None:
         self._height = program.height
@@ -28,9 +28,9 @@ class StandardForm:
         rises |= ~falls & (lower > -far)
         free = ~rises & ~falls
         self._origin = np.where(rises, lower, np.where(falls, upper, 0.0))
-        up, down = np.flatnonzero(moving & ~falls), np.flatnonzero(falls | free)
-        signs = np.append(np.ones(len(up)), -np.ones(len(down)))
-        columns = _selection(np.append(up, down), signs, program.width).T
+        order = np.append(np.flatnonzero(free), np.flatnonzero(moving & ~free))
+        columns = _selection(order, np.where(falls[order], -1.0, 1.0), program.width).T
+        self.free = int(free.sum())
 
         # The bounds that the origin does not stand for become rows.
         whole = sparse.vstack([program.matrix, sparse.eye_array(program.width)], format="csr")
