@@ -218,9 +218,11 @@ def _from_kinks(program: Program, count: int) -> tuple[Floats, Matrix, Floats, B
         if len(rows) != 2 or len(below) != 1 or (column := below.pop()) >= count or taken[column]:
             continue
         slopes = np.array([matrix.data[each] @ (matrix.indices[each] == column) for each in entries])
+        sizes = -by_column.data[own][by_column.data[own] < 0]
+        slopes, limits = slopes / sizes, program.row_upper[rows] / sizes
         if slopes[0] == slopes[1]:
             continue
-        limits, (rise, fall) = program.row_upper[rows], (slopes.max(), slopes.min())
+        rise, fall = slopes.max(), slopes.min()
         kink = np.clip((limits[0] - limits[1]) / (slopes[0] - slopes[1]), lower[column], upper[column])
         start[column] = lower[column] if program.integer[column] else kink
         start[top] = (slopes * start[column] - limits).max()

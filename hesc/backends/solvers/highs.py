@@ -262,6 +262,8 @@ def _translated(hint: str, value: Any) -> dict[str, Any]:
             return {"run_crossover": "on" if value else "off"}
         case "pricing":
             return {"simplex_dual_edge_weight_strategy": 1 if value == "devex" else -1}
+        case "strong_branching":
+            return {"mip_pscost_minreliable": 8 if value else 0}
         case "heuristics":
             return {f"mip_heuristic_run_{name}": value for name in _HEURISTICS}
     return {_NAMES[hint]: value}

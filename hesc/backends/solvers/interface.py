@@ -37,6 +37,7 @@ class Hints(TypedDict, total=False):
     heuristics: bool
     """Whether the costly ones run, such as those that solve smaller MILPs."""
     restarts: bool
+    strong_branching: bool
     symmetry: bool
     seed: int
 

@@ -57,7 +57,7 @@ def _generation(plan: Plan, method: str, worst_case: str, settings: Settings) ->
             return solve_robust(master, method, worst_case, settings)
         return methods()[method].solve(master, settings)
 
-    return Generation(plan, settings, solve)
+    return Generation(plan, method, settings, solve)
 
 
 def solve_bracket(bracket: Bracket, worst_case: str) -> Answer:
@@ -182,7 +182,7 @@ def finite_form(plan: Plan, worst_case: str) -> tuple[Staged, tuple[Step, ...], 
     if plan.staged.generates:
         generation = _generation(plan, choose(plan)[0].name, worst_case, Settings(gap=1e-6))
         generation.run()
-        master = generation.master()
+        master = generation.master.staged()
         master, steps, assumed = (
             finite_form(replace(plan, staged=master), worst_case) if master.balls else (master, (), ())
         )

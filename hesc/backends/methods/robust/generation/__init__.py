@@ -1,33 +1,30 @@
-"""Column-and-constraint generation (Zeng and Zhao, 2013), for the worst case over a polytope.
-
-The master has a copy of the loss at each worst point so far, and any method solves it.
-"""
+"""Column-and-constraint generation (Zeng and Zhao, 2013), for the worst case over a polytope."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from hesc.backends.methods.answer import Answer
-from hesc.backends.methods.robust.generation.subproblem import Scenario, WorstPoint, exceeds
+from hesc.backends.methods.robust.generation.master import Master, SolvePlan
+from hesc.backends.methods.robust.generation.subproblem import WorstPoint, exceeds
 from hesc.backends.methods.subproblem import SubproblemFailed
-from hesc.backends.settings import Clock, OutOfTime, Settings, silent
+from hesc.backends.settings import Clock, OutOfTime, Settings
 from hesc.backends.solution import WorstCase
 from hesc.compiler.affine_losses import tolerated
-from hesc.compiler.arrays import Affine, Floats
-from hesc.compiler.builder import counting
+from hesc.compiler.arrays import Floats
 from hesc.compiler.ir import NATURE, Samples
 from hesc.compiler.passes.chain import Plan
 from hesc.compiler.passes.rewrite import Step
-from hesc.compiler.program import Outcome, Program, relative_gap
-from hesc.compiler.program_builder import ProgramBuilder
-from hesc.compiler.staged import Ball, Recourse, Staged
+from hesc.compiler.program import Outcome, relative_gap
+from hesc.compiler.staged import Staged
 
 NAME = "column-and-constraint-generation"
-_FIRST_GAP, _EXACT_BELOW = 1e-2, 1e-4
+_FIRST_GAP = 1e-2
+_EXACT_UP_TO = 1e-4
+"""At a wider gap than this, a part of it goes to the proof of the worst case."""
 _RADII = (1e3, 1e6, 1e9)
 
 
@@ -37,167 +34,117 @@ def generation_step(staged: Staged, detail: str) -> Step:
 
 
 class Generation:
-    """`solve` takes a plan that has no worst case over a polytope."""
-
-    def __init__(self, plan: Plan, settings: Settings, solve: Callable[[Plan, Settings], Answer]) -> None:
-        self._plan, self._settings, self._solve_plan = plan, settings, solve
-        balls = plan.staged.balls
-        self._base = replace(plan.staged, balls=tuple(ball for ball in balls if ball.polytope is None))
-        self._subproblems = [WorstPoint(ball, settings) for ball in balls if ball.polytope is not None]
-        self._points = {each.ball: [each.ball.centres[0]] for each in self._subproblems}
+    def __init__(self, plan: Plan, method: str, settings: Settings, solve: SolvePlan) -> None:
+        self._plan, self._method, self._settings = plan, method, settings
+        self.master = Master(plan, method, settings, solve)
+        self._subproblems = [WorstPoint(ball, settings) for ball in self.master.points]
         self._bound, self._rounds = -np.inf, 0
-        self._best = Answer(Outcome("no_solution"), "", ())
-        self._unproven: tuple[float, Floats] | None = None
+        self._best = Answer(Outcome("no_solution"), method, ())
+        self._unproven: list[tuple[float, Floats]] = []
+        """The designs that are not yet proven or refuted, each with its objective as far as is known."""
 
     def run(self) -> Answer:
+        clock = self._settings.clock
         with suppress(SubproblemFailed, OutOfTime):
             self._iterate()
         with suppress(SubproblemFailed, OutOfTime):
-            if (
-                self._best.outcome.values is None
-                and self._unproven is not None
-                and self._settings.clock.expired
-            ):
-                self._prove_late(self._unproven[1])
-        best, count = self._best, sum(map(len, self._points.values()))
+            estimate, values = min(self._unproven, key=lambda each: each[0], default=(np.inf, None))
+            if values is not None and estimate < self._best.objective and clock.expired:
+                self._prove(values, _FIRST_GAP * abs(self._search(values)), clock.overtime(), patient=True)
+        best, count = self._best, sum(map(len, self.master.points.values())) + len(self.master.moving)
         milps = sum(each.milps for each in self._subproblems)
-        detail = f"{self._rounds:,} rounds, {count:,} scenarios, {milps:,} MILPs for the worst case"
+        detail = f"rounds: {self._rounds:,}; scenarios: {count:,}; MILPs for the worst case: {milps:,}"
         status = "infeasible" if self._bound == np.inf else best.status
         if best.outcome.values is not None:
             status = "optimal" if self._gap(best.objective) <= self._settings.gap + 1e-8 else "feasible"
         outcome = Outcome(status, best.outcome.values, best.objective, min(self._bound, best.objective))
-        steps = tuple(step for step in best.steps if step.name != "extensive-form")
-        return replace(best, outcome=outcome, steps=(*steps, generation_step(self._plan.staged, detail)))
-
-    def master(self) -> Staged:
-        """Each ball's first point is there already."""
-        builder, recourses = ProgramBuilder(self._base.master), list(self._base.recourses)
-        for ball, (_, *points) in self._points.items():
-            if points:
-                axes, name = (counting("scenario", len(points)),), f"{ball.risk.measure}.scenario"
-                losses = builder.columns(f"{name}_loss", axes, ball.risk.origin)
-                recourses.append(Recourse(ball.loss, np.array(points), axes, ball.design, losses.columns))
-                for slope, (epigraph,) in zip(ball.slopes, ball.epigraphs, strict=True):
-                    epigraphs = Affine.of_columns(axes, np.full(len(points), epigraph))
-                    builder.require(name, epigraphs - losses * slope, ">=", ball.risk.origin)
-        return replace(self._base, master=builder.build(), recourses=tuple(recourses))
+        steps = (
+            *(s for s in best.steps if s.name != "extensive-form"),
+            generation_step(self._plan.staged, detail),
+        )
+        return replace(best, outcome=outcome, method=self._method, steps=steps)
 
     def _iterate(self) -> None:
-        settings, clock = self._settings, self._settings.clock
-        finest, slack = settings.gap / 2, settings.gap / 4 * (settings.gap > _EXACT_BELOW)
-        gap = max(finest, _FIRST_GAP) if self._base.master.program.integer.any() else finest
+        settings, clock, program = self._settings, self._settings.clock, self.master.base.master.program
+        slack = settings.gap / 10 * (settings.gap > _EXACT_UP_TO)
+        finest = 0.8 * settings.gap
+        gap = max(finest, _FIRST_GAP) if program.integer.any() else finest
+        start: Floats | None = None
         while not clock.expired and self._gap(self._best.objective) > settings.gap:
-            self._rounds += 1
-            values = self._trial(gap)
+            values = self._trial(gap, start)
             if values is None:
                 return
             estimate = self._search(values)
-            if estimate < (self._unproven or (np.inf,))[0]:
-                self._unproven = estimate, values
             if self._gap(estimate) <= settings.gap - slack or (gap <= finest and not self._violated()):
                 self._prove(values, slack * abs(estimate) if np.isfinite(estimate) else 0.0, clock)
             settings.progress(NAME, self._rounds, self._bound, self._best.objective)
+            if self._gap(self._best.objective) <= settings.gap:
+                return
             if self._learn():
-                gap = max(finest, min(gap, self._gap(estimate) / 4))
+                start, gap = None, max(finest, min(gap, self._gap(estimate) / 4))
             elif gap > finest or slack:
-                gap, slack = finest, slack * (gap > finest)
+                start, gap, slack = values, finest, slack * (gap > finest)
             else:
                 return
 
-    def _trial(self, gap: float) -> Floats | None:
-        """The master's optimum. While too few scenarios leave it unbounded, one within a growing box."""
-        staged = self.master()
-        found = self._solve(staged, staged.master.program, gap)
+    def _trial(self, gap: float, start: Floats | None) -> Floats | None:
+        """The master's optimum. If too few scenarios leave it unbounded, more are sought in a growing box."""
+        found = self.master.solve(gap, start)
         self._bound = max(self._bound, found.bound)
-        self._best = replace(self._best, method=found.method)
-        for radius in _RADII if found.status == "unbounded" else ():
-            program = staged.master.program
-            design = np.isin(np.arange(program.width), np.concatenate([ball.design for ball in self._points]))
-            centre = np.clip(0.0, program.lower, program.upper)
-            lower = np.where(design, np.maximum(program.lower, centre - radius), program.lower)
-            upper = np.where(design, np.minimum(program.upper, centre + radius), program.upper)
-            found = self._solve(staged, replace(program, lower=lower, upper=upper), gap)
-            if found.outcome.values is not None:
-                self._search(found.outcome.values)
-                self._limits(0.0, self._settings.clock)
+        if found.status != "unbounded":
+            return found.values
+        safe = False
+        for radius in _RADII:
+            boxed = self.master.within(radius, gap)
+            safe = boxed.status == "unbounded"
+            if boxed.values is not None:
+                self._search(boxed.values)
+                safe = bool(np.isfinite(self._limits(0.0, self._settings.clock)).all())
                 if self._learn():
-                    return self._trial(gap)
-        else:
-            if found.status == "unbounded" or found.bound > self._bound:
-                self._best = Answer(
-                    Outcome("unbounded" if found.status != "infeasible" else "no_solution"), found.method, ()
-                )
-                return None
-        return found.outcome.values
+                    return self._trial(gap, None)
+        self._best = Answer(Outcome("unbounded" if safe else "no_solution"), self._method, ())
+        return None
 
     def _search(self, values: Floats) -> float:
         """The design's objective, if the worst points that a search finds are the worst."""
+        self._rounds += 1
         for each in self._subproblems:
-            each.search(values[each.ball.design], self._points[each.ball])
-        return self._completed(values, [each.worst.loss for each in self._subproblems]).objective
+            each.search(values[each.ball.design], self.master.held(each.ball))
+        estimate = self.master.completed(values, [each.worst.loss for each in self._subproblems]).objective
+        self._unproven.append((estimate, values))
+        return estimate
 
     def _limits(self, margin: float, clock: Clock, patient: bool = False) -> list[float]:
-        limits = []
-        for each in self._subproblems:
-            enough = (
-                np.inf if patient else each.worst.loss + margin + self._settings.gap * abs(each.worst.loss)
-            )
-            limits.append(each.prove(margin / len(self._subproblems), enough, clock))
-        return limits
+        share = np.inf if patient else self._settings.gap
+        return [each.prove(margin / len(self._subproblems), share, clock) for each in self._subproblems]
 
     def _prove(self, values: Floats, margin: float, clock: Clock, patient: bool = False) -> None:
         limits = self._limits(margin, clock, patient)
-        found = self._completed(values, limits)
-        if found.outcome.values is not None and found.objective < self._best.objective:
-            targets = [int(each.ball.risk.target[0]) for each in self._subproblems]
-            risks = {
-                t: self._risk(each.ball, limit)
-                for t, each, limit in zip(targets, self._subproblems, limits, strict=True)
-            }
-            cases = tuple(self._worst_case(each.ball, each.worst) for each in self._subproblems)
-            self._best = replace(found, risks={**found.risks, **risks}, worst_cases=found.worst_cases + cases)
-
-    def _prove_late(self, values: Floats) -> None:
-        """A design is worth some moments beyond the time limit."""
-        clock = self._settings.clock.overtime()
-        self._prove(values, _FIRST_GAP * abs(self._search(values)), clock, patient=True)
+        if not clock.expired:
+            self._unproven = [each for each in self._unproven if each[1] is not values]
+        found = self.master.completed(values, limits)
+        if found.outcome.values is None or found.objective >= self._best.objective:
+            return
+        risks, cases = dict(found.risks), list(found.worst_cases)
+        nature = np.flatnonzero(self._plan.problem.owner == NATURE)
+        for each, limit in zip(self._subproblems, limits, strict=True):
+            risk, target = each.ball.risk, int(each.ball.risk.target[0])
+            risks[target] = each.ball.side * (limit - tolerated(risk))
+            point = Samples(f"{risk.over.name} (worst case)", nature, each.worst.point[None, :-1], np.ones(1))
+            cases.append(WorstCase(target, point, None))
+        self._best = replace(found, risks=risks, worst_cases=tuple(cases))
 
     def _violated(self) -> list[WorstPoint]:
         return [each for each in self._subproblems if exceeds(each.worst.loss, each.known_loss)]
 
     def _learn(self) -> bool:
+        program = self.master.base.master.program
         for each in (violated := self._violated()):
-            self._points[each.ball].append(each.worst.point)
+            self.master.points[each.ball] += each.findings()
+            bounded = np.isfinite(program.upper - program.lower)[each.ball.design]
+            if (moving := each.moving_point(1.0 * bounded)) is not None:
+                self.master.moving.append(moving)
         return bool(violated)
-
-    def _completed(self, values: Floats, losses: list[float]) -> Answer:
-        """The best solution at the design and the integers of `values`, with these worst losses."""
-        if np.isinf(losses).any():
-            return Answer(Outcome("no_solution"), "", ())
-        program = self._base.master.program
-        fixed = np.concatenate([np.flatnonzero(program.integer), *(ball.design for ball in self._points)])
-        program = program.fixing(fixed, values[fixed])
-        for ball, loss in zip(self._points, losses, strict=True):
-            program.lower[ball.epigraphs[:, 0]] = ball.slopes * loss
-        return self._solve(self._base, program, self._settings.gap / 10, self._settings.clock.overtime())
-
-    def _solve(self, staged: Staged, program: Program, gap: float, clock: Clock | None = None) -> Answer:
-        plan = replace(self._plan, staged=replace(staged, master=replace(staged.master, program=program)))
-        settings = replace(self._settings, gap=gap, clock=clock or self._settings.clock, progress=silent)
-        return self._solve_plan(plan, settings)
 
     def _gap(self, objective: float) -> float:
         return relative_gap(objective, self._bound)
-
-    @staticmethod
-    def _risk(ball: Ball, loss: float) -> float:
-        return ball.side * (loss - tolerated(ball.risk))
-
-    def _worst_case(self, ball: Ball, worst: Scenario) -> WorstCase:
-        nature, name = (
-            np.flatnonzero(self._plan.problem.owner == NATURE),
-            f"{ball.risk.over.name} (worst case)",
-        )
-        return WorstCase(
-            int(ball.risk.target[0]), Samples(name, nature, worst.point[None, :-1], np.ones(1)), None
-        )

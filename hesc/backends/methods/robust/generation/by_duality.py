@@ -8,6 +8,9 @@ them, so any limits only normalise them. No M is guessed, and a cost multiplier 
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
@@ -20,24 +23,59 @@ from hesc.compiler.polytope import Polytope
 from hesc.compiler.program import Program
 
 _MARGIN = 1e-7
-_MOST_PRODUCTS = 60_000
+_CUTOFF_MARGIN = 1e-4
+_MOST_PRODUCTS, _FEW_VERTICES = 60_000, 2_000
 
 
-def slope_limits(system: System, clock: Clock) -> tuple[Floats, Floats] | None:
-    """The least and the greatest slope of the loss in each coordinate, if there are such."""
+def slope_limits(system: System, limit: float, clock: Clock) -> tuple[Floats, Floats] | None:
+    """The least and greatest slope in each coordinate, among dual solutions that could exceed `limit`."""
     lower, upper = np.where(system.equal, -np.inf, 0.0), np.full(system.height, np.inf)
     lower[-1] = upper[-1] = 1.0
-    zeros, everyone = np.zeros(system.own.shape[1]), np.arange(system.height)
+    ones, everyone = np.ones(system.random.shape[1]), np.arange(system.height)
+    zeros, tightest = (
+        np.zeros(system.own.shape[1]),
+        system.at_limit(limit) + extent(system.random, 0 * ones, ones)[0],
+    )
     program = Program(0.0 * everyone, sparse.csr_array(system.own.T), zeros, zeros, lower, upper, upper < 0)
-    session, slopes = Session(program, algorithm="primal", presolve="off"), -sparse.csr_array(system.random.T)
+    if not system.random[np.flatnonzero(system.equal)].nnz:
+        # Such a solution also exceeds the limit, less a margin, where each row is at its own worst.
+        margin = _CUTOFF_MARGIN * max(abs(limit), 1.0)
+        program = program.with_rows(sparse.csr_array(tightest[None]), np.array([-np.inf]), np.array([margin]))
+    session = Session(program, algorithm="primal", presolve="off")
+
+    def highest(weights: Floats) -> float:
+        session.set_cost(everyone, -weights)
+        ending = "stopped" if clock.expired else session.run()
+        return -session.backend.objective() if ending == "optimal" else np.inf
+
+    for row, opposite in _caps(system, tightest):
+        session.set_bounds(opposite, 0.0, 0.0)
+        most = highest(1.0 * (everyone == row))
+        session.set_bounds(opposite, 0.0, upper[opposite])
+        upper[row] = most * (1 + _MARGIN) + _MARGIN
+        session.set_bounds(np.array([row]), 0.0, upper[row])
+    slopes = -sparse.csr_array(system.random.T)
     limits = np.array(extent(slopes, lower, upper))
-    for side, sign in enumerate((1.0, -1.0)):
+    for side, sign in enumerate((-1.0, 1.0)):
         for coordinate in np.flatnonzero(np.isinf(limits[side])):
-            session.set_cost(everyone, sign * slopes[[coordinate]].toarray()[0])
-            if clock.expired or session.run() != "optimal":
+            limits[side, coordinate] = sign * highest(sign * slopes[[coordinate]].toarray()[0])
+            if np.isinf(limits[side, coordinate]):
                 return None
-            limits[side, coordinate] = sign * session.backend.objective()
     return np.minimum(limits[0], 0) * (1 + _MARGIN), np.maximum(limits[1], 0) * (1 + _MARGIN)
+
+
+def _caps(system: System, tightest: Floats) -> Iterator[tuple[int, Ints]]:
+    """Each random bound on a decision, with the bounds on its other side that it never crosses.
+
+    Multipliers on both sides cancel, and lowering both loses nothing. So some optimum has one side at zero.
+    """
+    own = system.own
+    rows = np.flatnonzero((np.diff(own.indptr) == 1)[:-1] & ~system.equal[:-1])
+    columns, factors = own.indices[own.indptr[rows]], own.data[own.indptr[rows]]
+    room = tightest[rows] / np.abs(factors)
+    for n in np.flatnonzero(np.diff(system.random.indptr)[rows]):
+        opposite = (columns == columns[n]) & (factors * factors[n] < 0) & (room + room[n] >= -1e-10)
+        yield int(rows[n]), rows[opposite]
 
 
 def dual_excess(
@@ -68,7 +106,8 @@ def dual_excess(
     model.hold(gains - v * most, "<=")
     model.hold(gains - slopes + (reach - v) * least, "<=")
     _hold_at_optimum(model, v, polytope, slopes, gains, least, most)
-    _add_products(model, v, polytope, system, multipliers, gains)
+    if _has_many_vertices(polytope):
+        _add_products(model, v, polytope, system, multipliers, gains)
     return times(np.ones(v.size), gains) - times(system.at_limit(limit), multipliers)
 
 
@@ -111,6 +150,13 @@ def _interior(matrix: sparse.csr_array, limit: Floats) -> tuple[Floats, Ints]:
     # On the cone over the polytope, every row that can be loose has a slack of 1 at once.
     loose = widest(sparse.eye_array(count, format="csr"), 1e7)[1] > 0.5
     return widest(sparse.csr_array(1.0 * loose[:, None]), 1.0)[0], np.flatnonzero(loose)
+
+
+def _has_many_vertices(polytope: Polytope) -> bool:
+    """A few are searched sooner with small LPs. This counts those of a budget over all coordinates."""
+    spent = polytope.limit[(polytope.matrix > 0).sum(axis=1) == polytope.size]
+    most = int(spent.min(initial=polytope.size // 2))
+    return math.comb(polytope.size, max(most, 0)) > _FEW_VERTICES
 
 
 def _add_products(

@@ -12,12 +12,13 @@ import numpy as np
 
 from hesc.backends.methods.robust.generation.by_complementarity import least_violation
 from hesc.backends.methods.robust.generation.by_duality import dual_excess, slope_limits
+from hesc.backends.methods.robust.generation.moving_points import MovingPoint, rates_at_kink
 from hesc.backends.methods.robust.generation.system import Milp, System, system_of
 from hesc.backends.methods.subproblem import Subproblem, SubproblemFailed
 from hesc.backends.settings import Clock, Settings
 from hesc.backends.solvers.guarded import solve_program
 from hesc.backends.solvers.session import Session
-from hesc.compiler.arrays import Floats
+from hesc.compiler.arrays import Bools, Floats
 from hesc.compiler.builder import spread, times
 from hesc.compiler.polytope import Polytope
 from hesc.compiler.staged import Ball
@@ -27,7 +28,9 @@ _STALLED = 1e-5
 """A violation this small that leads to no worse point is a solver's noise."""
 _BEYOND_FEASIBLE = 3e-6
 _OBJECTIVE_SCALE = 1e3
-_MOST_STEPS, _RANDOM_STARTS = 20, 4
+_MOST_STEPS, _BEST_STARTS, _RANDOM_STARTS = 20, 2, 2
+_MOST_SECANTS, _MOST_APART = 300, 4
+_FAR_OFF, _NEARLY = 0.05, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +72,70 @@ class WorstPoint:
         self._seen: dict[bytes, Scenario] = {}
         self.worst = Scenario(known[0], -np.inf)
         self.known_loss = max(self._evaluate(point).loss for point in known)
+        ranked = sorted(map(self._evaluate, known), key=lambda each: -each.loss)
         planes = self._rng.normal(size=(_RANDOM_STARTS, len(known[0])))
-        for point in (*known, *map(self._summit, planes)):
-            self._climb(self._evaluate(point))
+        self._apart = [self._evaluate(point) for point in self._by_secants()]
+        for start in (*ranked[:_BEST_STARTS], *self._apart[:_BEST_STARTS]):
+            self._climb(start)
+        for plane in planes:
+            self._climb(self._evaluate(self._summit(plane)))
 
-    def prove(self, margin: float, enough: float, clock: Clock) -> float:
-        """A limit on the loss, within `margin` of the worst. It gives up once the loss is above `enough`."""
+    def findings(self) -> list[Floats]:
+        """The worst point. Where the master is far off, also some nearly as bad in other coordinates."""
+        if not _FAR_OFF * abs(self.known_loss) < self.worst.loss - self.known_loss < np.inf:
+            return [self.worst.point]
+        floor = self.known_loss + _NEARLY * (self.worst.loss - self.known_loss)
+        return [
+            self.worst.point,
+            *(e.point for e in self._apart[1:] if e.loss > floor and e is not self.worst),
+        ]
+
+    def moving_point(self, followed: Floats) -> MovingPoint | None:
+        """The worst point as it follows some columns of the design, if two choices meet there."""
+        if len(self._choices) < 2 or np.isinf(self.worst.loss):
+            return None
+        planes, feasible, weights = self._planes(self.worst.point)
+        if (v := self._kink(planes, feasible)) is None:
+            return None
+        point = self._polytope.point(v)
+        heights = planes @ point
+        level = np.where(feasible, heights[feasible].min(initial=np.inf), _BEYOND_FEASIBLE)
+        active = np.flatnonzero(heights <= level + TOLERANCE * np.maximum(np.abs(level), 1.0))
+        in_design = self.ball.loss.links.slopes(
+            weights[active], point[None].repeat(len(active), 0), len(followed)
+        )
+        in_v = planes[active, :-1] @ self._polytope.directions
+        rates = rates_at_kink(self.ball, v, in_v, in_design, 1.0 * feasible[active], followed)
+        return None if rates is None else MovingPoint(self.ball, v, self._design, rates)
+
+    def _by_secants(self) -> list[Floats]:
+        """A tangent misses a kink, such as the start of shedding. So each coordinate is tried at its end.
+
+        Each later point leaves out the coordinates of those before it.
+        """
+        polytope = self._polytope
+        if not 0 < polytope.size <= _MOST_SECANTS:
+            return []
+        steps = np.vstack([np.zeros(len(polytope.offset)), polytope.directions.T.toarray()])
+        points = np.column_stack([polytope.offset + steps, np.ones(len(steps))])
+        reply = self._convex.solve(np.ascontiguousarray((self._links @ points.T).T))
+        gains = (
+            reply.values[1:] - reply.values[0]
+            if reply.feasible.all()
+            else (reply.values * ~reply.feasible)[1:]
+        )
+        found: list[Floats] = []
+        while len(found) < _MOST_APART and (gains > 0).any():
+            self._highest.set_cost(np.arange(polytope.size), -gains)
+            if (v := self._highest.solve().values) is None:
+                break
+            found.append(polytope.point(v))
+            gains = np.where(v > TOLERANCE, 0.0, gains)
+        return found
+
+    def prove(self, margin: float, share: float, clock: Clock) -> float:
+        """A limit on the loss, within `margin` of the worst. It gives up once that has risen by `share`."""
+        enough = self.worst.loss + margin + share * max(abs(self.worst.loss), TOLERANCE)
         proven = np.inf
         while np.isfinite(self.worst.loss) and self.worst.loss <= enough and not clock.expired:
             before, choices, limit = self.worst.loss, len(self._choices), self.worst.loss + margin
@@ -107,7 +168,7 @@ class WorstPoint:
         by_duality = is_loss
         for system in systems:
             if by_duality:
-                slopes = slope_limits(system, clock)
+                slopes = slope_limits(system, limit, clock)
                 is_loss &= slopes is not None
                 each = dual_excess(model, v, polytope, system, limit, slopes) * (1 / max(abs(limit), 1.0))
             else:
@@ -160,12 +221,11 @@ class WorstPoint:
             if np.isinf(self.worst.loss):
                 return self._deepen()
             choices = len(self._choices)
-            planes, feasible = zip(
-                *(self._plane(c.subproblem, start.point) for c in self._choices.values()), strict=True
-            )
-            point = (
-                self._summit(planes[0]) if choices == 1 else self._kink(np.array(planes), np.array(feasible))
-            )
+            planes, feasible, _ = self._planes(start.point)
+            if choices == 1:
+                point: Floats | None = self._summit(planes[0])
+            else:
+                point = None if (v := self._kink(planes, feasible)) is None else self._polytope.point(v)
             reached = start if point is None else self._evaluate(point)
             if exceeds(reached.loss, start.loss):
                 start = reached
@@ -175,16 +235,18 @@ class WorstPoint:
 
     def _deepen(self) -> None:
         """Of the points with no feasible operation, the master learns most from one far beyond the edge."""
-        plane, feasible = self._plane(self._convex, self.worst.point)
-        if not feasible and np.isinf((deeper := self._evaluate(self._summit(plane))).loss):
+        planes, feasible, _ = self._planes(self.worst.point, [self._convex])
+        if not feasible[0] and np.isinf((deeper := self._evaluate(self._summit(planes[0]))).loss):
             self.worst = deeper
 
-    def _plane(self, subproblem: Subproblem, point: Floats) -> tuple[Floats, bool]:
-        """The tangent of an LP's value, or else of its least violation."""
-        reply = subproblem.solve((self._links @ point)[None])
-        plane: Floats = self._links.T @ reply.weights[0]
-        plane[-1] += reply.values[0] - plane @ point
-        return plane, bool(reply.feasible[0])
+    def _planes(self, point: Floats, lps: list[Subproblem] | None = None) -> tuple[Floats, Bools, Floats]:
+        """The tangent of each choice's value, or else of its least violation; which it is; and the duals."""
+        lps = lps or [each.subproblem for each in self._choices.values()]
+        replies = [each.solve((self._links @ point)[None]) for each in lps]
+        weights = np.vstack([each.weights for each in replies])
+        planes = (self._links.T @ weights.T).T
+        planes[:, -1] += np.concatenate([each.values for each in replies]) - planes @ point
+        return planes, np.concatenate([each.feasible for each in replies]), weights
 
     def _summit(self, plane: Floats) -> Floats:
         polytope = self._polytope
@@ -192,8 +254,8 @@ class WorstPoint:
         values = self._highest.solve().values
         return self.ball.centres[0] if values is None else polytope.point(values)
 
-    def _kink(self, planes: Floats, feasible: Floats) -> Floats | None:
-        """The choices that are not feasible here are kept so."""
+    def _kink(self, planes: Floats, feasible: Bools) -> Floats | None:
+        """Where the least plane is highest. The choices that are not feasible are kept so."""
         polytope, model = self._polytope, Milp()
         v, height = (
             model.new(np.zeros(polytope.size), 1.0, polytope.binary),
@@ -206,4 +268,4 @@ class WorstPoint:
         )
         model.optimise(height, maximize=True)
         values = Session(model.build().program).solve().values
-        return None if values is None else polytope.point(v.at(values))
+        return None if values is None else np.clip(v.at(values), 0.0, 1.0)
