@@ -9,6 +9,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from hesc.compiler.arrays import Affine, Axes, Bools, Floats, Ints
+from hesc.compiler.breakpoints import PROBES
 from hesc.compiler.builder import Builder, Site, counting, pick, repeated, summed
 from hesc.compiler.forms.workspace import LinearForm, Workspace, target_of
 from hesc.compiler.ir import UPPER, Change, Direction, Function, Magnitudes, Range, Restate
@@ -29,6 +30,7 @@ class Piecewise(Function, LinearForm):
     ys: Floats
     origin: Origin
     tolerance: float | None = None
+    is_proven: bool = False
     nouns: ClassVar = "curve", "curves"
     latex: ClassVar = (
         r"$\operatorname{piecewise}$ interpolates linearly between given points, or a function's."
@@ -75,7 +77,12 @@ class Piecewise(Function, LinearForm):
     def approximations(self, name: str) -> Iterator[str]:
         if self.tolerance is not None:
             segments = self.xs.shape[1] - 1
-            yield f"`{name}` is within {self.tolerance:g} of its function, in {segments:,} segments"
+            basis = (
+                "proven by interval bounds"
+                if self.is_proven
+                else f"at {PROBES} probes in each, with no proof"
+            )
+            yield f"`{name}` is within {self.tolerance:g} of its function, in {segments:,} segments, {basis}"
 
     def require_domain(self, builder: Builder, site: Site) -> None:
         if not _is_per_sample(site):  # Else the incremental form implies it.

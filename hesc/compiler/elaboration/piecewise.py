@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from hesc.compiler.arrays import Affine, Floats, Ints, shape_of
+from hesc.compiler.breakpoints import breakpoints
 from hesc.compiler.constructs.piecewise import Piecewise
 from hesc.compiler.elaboration import algebra, operands
 from hesc.compiler.elaboration.built_ins import built_in
@@ -16,13 +18,10 @@ from hesc.compiler.elaboration.functions import apply_function
 from hesc.compiler.elaboration.mistakes import Mistake, quoted
 from hesc.compiler.elaboration.scopes import Scope
 from hesc.compiler.elaboration.values import Array, is_list
+from hesc.compiler.intervals import Enclosure, can_enclose, enclose
 from hesc.dsl import syntax
+from hesc.dsl.diagnostics import ModelError
 
-_PROBES = 257
-"""The points at which each piece is compared with the function."""
-_MARGIN = 0.99
-"""The share of the tolerance that the probes may show, which leaves room for what lies between them."""
-_MOST_PIECES = 4096
 _STEPS_PER_POINT = 10
 
 
@@ -50,7 +49,13 @@ def _points(node: syntax.Expression, scope: Scope) -> list[Array]:
 
 
 def _interpolate(
-    x: Array, xs: list[Array], ys: list[Array], tolerance: float | None, call: syntax.Call, scope: Scope
+    x: Array,
+    xs: list[Array],
+    ys: list[Array],
+    tolerance: float | None,
+    call: syntax.Call,
+    scope: Scope,
+    is_proven: bool = False,
 ) -> Array:
     x, *points = algebra.align([x, *xs, *ys])
     across, up = (
@@ -76,10 +81,16 @@ def _interpolate(
     def make(target: Ints, arguments: list[Affine]) -> Piecewise:
         table = np.column_stack([each.constant for each in arguments[1:]])
         return Piecewise(
-            target, arguments[0], table[:, : len(xs)], table[:, len(xs) :], scope.origin(call), tolerance
+            target,
+            arguments[0],
+            table[:, : len(xs)],
+            table[:, len(xs) :],
+            scope.origin(call),
+            tolerance,
+            is_proven,
         )
 
-    return define(("piecewise", tolerance), [x, *points], make, call, scope)
+    return define(("piecewise", tolerance, is_proven), [x, *points], make, call, scope)
 
 
 def _of_function(function: syntax.Func, call: syntax.Call, scope: Scope) -> Array:
@@ -97,14 +108,39 @@ def _of_function(function: syntax.Func, call: syntax.Call, scope: Scope) -> Arra
 
     def curve(points: Floats) -> Floats:
         argument = Array.listing(points.ravel())
-        value = operands.as_array(apply_function(function, {name: argument}, call, plain), call, plain)
-        value = operands.as_numbers(operands.as_constant(value, call, plain), call, plain)
+        value = operands.as_constant(at(argument), call, plain)
         if value.axes not in ((), argument.axes):
             raise Mistake(f"`{function.name.name}` must give one number for one number")
         return np.broadcast_to(value.values, (1, *shape_of(argument.axes))).reshape(points.shape)
 
-    xs = _breakpoints(curve, low, high if high > low else low + tolerance, tolerance)
-    return _interpolate(x, list(map(Array.of, xs)), list(map(Array.of, curve(xs))), tolerance, call, scope)
+    def at(argument: Array) -> Array:
+        value = operands.as_array(apply_function(function, {name: argument}, call, plain), call, plain)
+        return operands.as_numbers(value, call, plain)
+
+    curve(np.array([low]))  # This works out the parameters that it reads, as numbers.
+    found = breakpoints(curve, _enclosure(at, scope), low, high if high > low else low + tolerance, tolerance)
+    if found is None:
+        hint = "raise it, narrow the bounds, or check for a jump"
+        raise Mistake("`piecewise` cannot meet this tolerance", hint)
+    xs, is_proven = found
+    return _interpolate(
+        x, list(map(Array.of, xs)), list(map(Array.of, curve(xs))), tolerance, call, scope, is_proven
+    )
+
+
+def _enclosure(function: Callable[[Array], Array], scope: Scope) -> Callable[[Floats], Enclosure] | None:
+    """Interval bounds, from the operations that the function does on an unknown. None if one has no rule."""
+    draft = scope.draft
+    saved = draft.width, draft.solved_width, draft.operations
+    draft.solved_width, draft.operations = draft.width, []
+    try:
+        result = function(draft.operate(np.positive, [Array.of(0.0)])).affine()
+        operations = draft.operations[1:]
+    except (Mistake, ModelError):
+        return None
+    finally:
+        draft.width, draft.solved_width, draft.operations = saved
+    return partial(enclose, operations, result, saved[0]) if can_enclose(operations) else None
 
 
 def _extent(x: Array, node: syntax.Node, scope: Scope) -> tuple[float, float]:
@@ -114,22 +150,3 @@ def _extent(x: Array, node: syntax.Node, scope: Scope) -> tuple[float, float]:
             f"{quoted(node)} needs bounds for `piecewise` to cover", node, "declare them with `in a..b`"
         )
     return float(least.min()), float(most.max())
-
-
-def _breakpoints(curve: Callable[[Floats], Floats], low: float, high: float, tolerance: float) -> Floats:
-    """Split each piece where it strays most, until none strays too far."""
-    xs, shares = np.array([low, high]), np.linspace(0, 1, _PROBES)
-    while len(xs) <= _MOST_PIECES:
-        probes = xs[:-1, None] * (1 - shares) + xs[1:, None] * shares
-        values = curve(np.clip(probes, low, high))
-        errors = np.abs(values - (values[:, :1] * (1 - shares) + values[:, -1:] * shares))
-        loose = errors.max(1) > _MARGIN * tolerance
-        if not loose.any():
-            return xs
-        finer = np.union1d(xs, probes[loose, errors[loose].argmax(1)])
-        if len(finer) == len(xs):
-            break
-        xs = finer
-    raise Mistake(
-        "`piecewise` cannot meet this tolerance", "raise it, narrow the bounds, or check for a jump"
-    )
