@@ -95,26 +95,26 @@ def optimum(highs: highspy.Highs) -> float:
 
 def building() -> str:
     rows, optima, own = [], [], 0.0
-    for name, build, repeats, target in (
-        ("hesc", by_hesc, 5, ""),
-        ("linopy", by_linopy, 3, "3x"),
-        ("Pyomo", by_pyomo, 1, "20x"),
+    for name, build, repeats in (
+        ("hesc", by_hesc, 5),
+        ("linopy", by_linopy, 3),
+        ("Pyomo", by_pyomo, 1),
     ):
         optima.append(optimum(build(6)))  # This also does each tool's late imports.
         seconds, highs = timed(partial(build, SAMPLES), repeats)
         own = own or seconds
-        rows.append([name, f"{highs.getNumNz():,}", f"{seconds:.2f}", f"{seconds / own:.1f}x", target])
+        rows.append([name, f"{highs.getNumNz():,}", f"{seconds:.2f}", f"{seconds / own:.1f}x"])
     np.testing.assert_allclose(optima, optima[0], rtol=1e-7)
-    return table(["Tool", "Nonzeros", "Seconds", "Against hesc", "Target: at least"], rows)
+    return table(["Tool", "Nonzeros", "Seconds", "Against hesc"], rows)
 
 
 def starting() -> str:
     floor = process([sys.executable, "-c", "import numpy, scipy.sparse"], 9).seconds
-    rows = [["`import numpy, scipy.sparse`", f"{floor:.3f}", "1.00x", ""]]
+    rows = [["`import numpy, scipy.sparse`", f"{floor:.3f}", "1.00x"]]
     for name in ("integer_follower.hes", "remote_plant.hes"):
         seconds = process([*HESC, "check", REFERENCE / name], 9).seconds
-        rows.append([f"`hesc check {name}`", f"{seconds:.3f}", f"{seconds / floor:.2f}x", "2x"])
-    return table(["Process", "Seconds", "Ratio", "Target: at most"], rows)
+        rows.append([f"`hesc check {name}`", f"{seconds:.3f}", f"{seconds / floor:.2f}x"])
+    return table(["Process", "Seconds", "Ratio"], rows)
 
 
 def run() -> str:

@@ -1,8 +1,11 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.models.made_up import write_data
 
 settings.register_profile(
     "quick", max_examples=30, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck)
@@ -27,3 +30,15 @@ def reference():
 def pitfalls():
     """Small models on which a plausible reformulation is wrong."""
     return ROOT / "tests" / "cases" / "pitfalls"
+
+
+@pytest.fixture(scope="session")
+def models(tmp_path_factory, pitfalls):
+    """Whole planning models on made-up data, for tests that need no published value."""
+    folder = tmp_path_factory.mktemp("models")
+    for model in (ROOT / "tests" / "models").glob("*.hes"):
+        shutil.copy(model, folder)
+    shutil.copytree(pitfalls, folder / "pitfalls")
+    (folder / "data").mkdir()
+    write_data(folder / "data")
+    return folder

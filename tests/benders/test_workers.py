@@ -38,9 +38,9 @@ def workers(scheduler, tmp_path):
             process.wait()
 
 
-def test_lost_workers_cost_time_and_not_the_answer(reference, scheduler, workers):
+def test_lost_workers_cost_time_and_not_the_answer(models, scheduler, workers):
     (processes, client), holders = workers, {}
-    shop = hesc.load(reference / "pitfalls" / "integer_recourse.hes")
+    shop = hesc.load(models / "pitfalls" / "integer_recourse.hes")
     assert shop.solve(method="benders", cluster=scheduler).objective == pytest.approx(4.75)
     assert shop.solve(method="benders", cluster=scheduler, solver="scip").objective == pytest.approx(4.75)
     assert all(client.run(lambda: "pyscipopt" in sys.modules).values())
@@ -52,7 +52,7 @@ def test_lost_workers_cost_time_and_not_the_answer(reference, scheduler, workers
             )
             processes[number == 7].kill()
 
-    model = hesc.load(reference / "microgrid.hes", samples_used=30)
+    model = hesc.load(models / "microgrid.hes", samples_used=30)
     result = model.solve(cluster=scheduler, gap=1e-7, progress=kill_one_then_the_other)
     assert (len(holders[3]), len(holders[7])) == (2, 1)
     assert holders[3][0] >= 1

@@ -180,10 +180,9 @@ def test_a_compiled_file_solves_to_the_same_value(run, name):
     assert highs.getObjectiveValue() == pytest.approx(6.8)
 
 
-def test_a_bilevel_instance_survives_writing_and_reading(run, reference):
+def test_a_bilevel_instance_survives_writing_and_reading(run, models):
     assert (
-        run("compile", str(reference / "integer_follower.hes"), "--target", "bilevel-mps", "-o", "a.mps")[0]
-        == 0
+        run("compile", str(models / "integer_follower.hes"), "--target", "bilevel-mps", "-o", "a.mps")[0] == 0
     )
     assert json.loads(run("solve", "a.mps", "--aux", "a.aux", "--json")[1])["objective"] == pytest.approx(-22)
 

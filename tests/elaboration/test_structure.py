@@ -39,16 +39,16 @@ def test_pitfall_subscript_outside_set(pitfalls):
         elaborate_file(pitfalls / "subscript_outside_set.hes")
 
 
-def test_the_grid_gathers_instances_and_multiplies_only_expandable_lines(reference):
-    problem = elaborate_file(reference / "grid.hes")
+def test_the_grid_gathers_instances_and_multiplies_only_expandable_lines(models):
+    problem = elaborate_file(models / "grid.hes")
     assert axis_names(named(problem.variables, "extreme.line.flow").axes) == ["Corridor", "Hour"]
     expandable = sum(most > 0 for most in bounds_of(problem, "line.added")[1])
     lines = [each for each in problem.definitions if isinstance(each, Product) and not each.scales_design]
     assert [len(each.target) for each in lines] == [24 * expandable] * 2
 
 
-def test_a_lower_level_is_compiled_once_for_all_samples(reference):
-    few, many = (elaborate_file(reference / "microgrid.hes", {"samples_used": n}) for n in (2, 1092))
+def test_a_lower_level_is_compiled_once_for_all_samples(models):
+    few, many = (elaborate_file(models / "microgrid.hes", {"samples_used": n}) for n in (2, 1092))
     assert few.width == many.width
     assert many.risks[0].over.samples.values.shape == (1092, 192)
     assert (many.risks[0].over.kind, many.risks[0].over.radius) == ("wasserstein", 0)

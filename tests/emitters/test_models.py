@@ -35,8 +35,8 @@ upper {
 """
 
 
-def test_the_module_runs_without_hesc(reference, tmp_path):
-    model = hesc.load(reference / "remote_plant.hes", last_day=10)
+def test_the_module_runs_without_hesc(models, tmp_path):
+    model = hesc.load(models / "remote_plant.hes", last_day=10)
     named = model.single_level().program
     (tmp_path / "emitted.py").write_text(pyomo_source(named), encoding="utf-8")
     done = subprocess.run([sys.executable, "-c", WITHOUT_HESC], cwd=tmp_path, capture_output=True, check=True)
@@ -55,8 +55,8 @@ def test_the_module_runs_without_hesc(reference, tmp_path):
         ("pitfalls/integer_recourse.hes", {}),
     ],
 )
-def test_every_target_has_the_models_optimum(reference, name, overrides):
-    model = hesc.load(reference / name, **overrides)
+def test_every_target_has_the_models_optimum(models, name, overrides):
+    model = hesc.load(models / name, **overrides)
     named = model.single_level().program
     expected = pytest.approx(model.solve(gap=1e-7).objective, rel=1e-5)
     assert by_highs(mps_text(named), ".mps") == expected
@@ -76,16 +76,16 @@ def test_hostile_names_stay_text():
     ("name", "overrides"),
     [("remote_plant.hes", {"last_day": 10}), ("pitfalls/storage_must_not_burn_energy.hes", {})],
 )
-def test_scip_solves_a_model_as_highs_does(reference, name, overrides):
-    model = hesc.load(reference / name, **overrides)
+def test_scip_solves_a_model_as_highs_does(models, name, overrides):
+    model = hesc.load(models / name, **overrides)
     result, expected = model.solve(solver="scip", gap=1e-7), model.solve(gap=1e-7).objective
     assert (result.status, result.objective) == ("optimal", pytest.approx(expected, rel=1e-5))
 
 
 @pytest.mark.parametrize("name", ["remote_plant.hes", "pitfalls/constants.hes"])
-def test_a_missing_solver_is_never_replaced_in_silence(reference, name):
+def test_a_missing_solver_is_never_replaced_in_silence(models, name):
     with pytest.raises(HescError, match="`scpi` is not installed"):
-        hesc.load(reference / name).solve(solver="scpi")
+        hesc.load(models / name).solve(solver="scpi")
 
 
 @pytest.mark.parametrize(
@@ -97,8 +97,8 @@ def test_a_missing_solver_is_never_replaced_in_silence(reference, name):
         "pitfalls/integer_recourse.hes",
     ],
 )
-def test_a_bilevel_instance_reads_back_to_the_same_optimum(reference, tmp_path, name):
-    model = hesc.load(reference / name)
+def test_a_bilevel_instance_reads_back_to_the_same_optimum(models, tmp_path, name):
+    model = hesc.load(models / name)
     bilevel = flatten(model.problem, keep_levels=True).bilevel
     for suffix, text in zip(("mps", "aux"), bilevel_texts(bilevel, "instance"), strict=True):
         (tmp_path / f"instance.{suffix}").write_text(text)
@@ -107,7 +107,7 @@ def test_a_bilevel_instance_reads_back_to_the_same_optimum(reference, tmp_path, 
     assert (result.status, sign * result.objective) == ("optimal", pytest.approx(model.solve().objective))
 
 
-def test_the_dump_of_the_ir_shows_each_level_and_construct(reference):
-    upper, lower = ir_text(hesc.load(reference / "microgrid.hes").problem).split("\nlower dispatch")
+def test_the_dump_of_the_ir_shows_each_level_and_construct(models):
+    upper, lower = ir_text(hesc.load(models / "microgrid.hes").problem).split("\nlower dispatch")
     assert "pv.capacity" in upper and "shortfall" in upper
     assert "dispatch.battery.dynamics" in lower and "exclusive" in lower

@@ -117,8 +117,8 @@ def test_an_upper_level_constraint_is_no_bound_for_a_lower_level():
 
 
 @pytest.mark.parametrize("name", ["microgrid.hes", "grid.hes"])
-def test_the_reference_models_keep_linear_programs_as_lower_levels(reference, name):
-    problem = elaborate_file(reference / name, {})
+def test_whole_models_keep_linear_programs_as_lower_levels(models, name):
+    problem = elaborate_file(models / name, {})
     relaxed = relax_exclusive(problem, solve_program).problem
     assert problem.conditions and not relaxed.conditions
     result = linearise(relaxed, solve_program).problem
@@ -137,10 +137,10 @@ def test_the_reference_models_keep_linear_programs_as_lower_levels(reference, na
     ],
     ids=["penalised spill", "negative price"],
 )
-def test_a_reason_to_waste_energy_defeats_the_proof(reference, changes):
-    text = (reference / "microgrid.hes").read_text()
-    text = text.replace('"parts', f'"{reference.as_posix()}/parts').replace(
-        '"data', f'"{reference.as_posix()}/data'
+def test_a_reason_to_waste_energy_defeats_the_proof(models, changes):
+    text = (models / "microgrid.hes").read_text()
+    text = text.replace('"parts', f'"{models.as_posix()}/parts').replace(
+        '"data', f'"{models.as_posix()}/data'
     )
     for old, new in changes.items():
         assert old in text

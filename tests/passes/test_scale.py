@@ -103,10 +103,10 @@ def test_a_bilevel_model_keeps_its_textbook_optimum(method, power, money):
     assert [result["quota"] / power, result.objective / money] == pytest.approx([4, -12], rel=1e-3)
 
 
-def restated_reference(reference, name, power, money, **params):
-    """The reference model with its powers and its money multiplied, by changes to its text."""
-    text = (reference / f"{name}.hes").read_text().replace('"data/', f'"{reference}/data/')
-    text = text.replace('"parts.hes"', f'"{reference}/parts.hes"')
+def restated_model(models, name, power, money, **params):
+    """A model with its powers and its money multiplied, by changes to its text."""
+    text = (models / f"{name}.hes").read_text().replace('"data/', f'"{models}/data/')
+    text = text.replace('"parts.hes"', f'"{models}/parts.hes"')
     text = re.sub(r"(_cost = [\d.]+)", rf"\1 * {money / power}", text)
     scaled = "load" if name == "microgrid" else "sun"
     text = re.sub(
@@ -125,12 +125,10 @@ def restated_reference(reference, name, power, money, **params):
         ("remote_plant", 1e9, {"last_day": 4}, 0.005, "auto"),
     ],
 )
-def test_reference_models_in_watts_and_yuan(reference, name, power, params, radius, method):
+def test_whole_models_in_watts_and_yuan(models, name, power, params, radius, method):
     options = {"gap": 1e-6, "method": method, "worst_case": "lipschitz"}
-    plain = restated_reference(reference, name, 1, 1, radius=radius, **params).solve(**options)
-    watts = restated_reference(reference, name, power, power, radius=radius * power, **params).solve(
-        **options
-    )
+    plain = restated_model(models, name, 1, 1, radius=radius, **params).solve(**options)
+    watts = restated_model(models, name, power, power, radius=radius * power, **params).solve(**options)
     assert was_scaled(watts) and not was_scaled(plain)
     assert (watts.status, watts.warnings) == (plain.status, [])
     assert watts.objective / power == pytest.approx(plain.objective, rel=1e-5)

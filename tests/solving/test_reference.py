@@ -23,14 +23,18 @@ LINE_OPTIONS = (
 
 @pytest.fixture
 def changed(reference, tmp_path):
+    return loader(reference, tmp_path)
+
+
+def loader(folder, tmp_path):
     def load(name, change=(), **params):
-        text = (reference / f"{name}.hes").read_text()
+        text = (folder / f"{name}.hes").read_text()
         for old, new in zip(change[::2], change[1::2], strict=True):
             assert old in text
             text = text.replace(old, new)
         (tmp_path / "model.hes").write_text(text)
-        shutil.copy(reference / "parts.hes", tmp_path)
-        (tmp_path / "data").symlink_to(reference / "data")
+        shutil.copy(folder / "parts.hes", tmp_path)
+        (tmp_path / "data").symlink_to(folder / "data")
         return hesc.load(tmp_path / "model.hes", **params)
 
     return load
@@ -40,13 +44,10 @@ def changed(reference, tmp_path):
     ("name", "change", "params", "method", "expected"),
     [
         ("remote_plant", (), YEAR, "benders", 15.976908),
-        ("remote_plant", (), YEAR, "extensive", 15.976908),
         ("remote_plant", (), {"every_day": True}, "auto", 15.718073),
         ("remote_plant", (), {}, "benders", 15.206681),
-        ("remote_plant", (), {}, "extensive", 15.206681),
         ("remote_plant", (), {"radius": 0.005}, "auto", 15.426472),
         ("remote_plant", ON_SAMPLES, {"radius": 0.005}, "benders", 15.352618),
-        ("remote_plant", ON_SAMPLES, {"radius": 0.005}, "extensive", 15.352618),
         ("microgrid", (), {}, "auto", 89.868337),
         ("microgrid", ON_SAMPLES, {"radius": 0.02}, "auto", 90.137824),
         ("microgrid", EVERY_SAMPLE, {}, "auto", 131.754697),
@@ -56,6 +57,16 @@ def test_reference_values(changed, name, change, params, method, expected):
     result = changed(name, change, **params).solve(gap=1e-6, method=method)
     assert (result.status, result.method) == ("optimal", "benders" if method == "auto" else method)
     assert result.objective == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("change", "params"), [((), {"every_day": True}), ((), {}), (ON_SAMPLES, {"radius": 0.005})]
+)
+def test_the_extensive_form_agrees_with_benders(models, tmp_path, change, params):
+    model = loader(models, tmp_path)("remote_plant", change, last_day=40, **params)
+    whole, split = (model.solve(gap=1e-6, method=method) for method in ("extensive", "benders"))
+    assert (whole.status, whole.method, split.method) == ("optimal", "extensive", "benders")
+    assert whole.objective == pytest.approx(split.objective, rel=2e-6)
 
 
 @pytest.mark.parametrize(

@@ -134,8 +134,8 @@ def test_planning_samples_give_the_solves_own_risks(risk):
 @pytest.mark.parametrize(
     ("name", "params"), [("remote_plant", {}), ("microgrid", {"samples_used": 30, "radius": 0.02})]
 )
-def test_reference_models_give_their_own_risks(reference, name, params):
-    model = hesc.load(reference / f"{name}.hes", **params)
+def test_whole_models_give_their_own_risks(models, name, params):
+    model = hesc.load(models / f"{name}.hes", **params)
     result = model.solve()
     assert only(hesc.evaluate(model, result).risks)["value"] == pytest.approx(only(result.risks), abs=1e-6)
 

@@ -189,9 +189,9 @@ def test_mistakes_are_explained(constraint, arguments, message):
     ("name", "params", "between"),
     [("remote_plant", {"last_day": 40}, (0, 0.5)), ("microgrid", {"samples_used": 20}, (-1, 5))],
 )
-def test_reference_fronts_equal_separate_solves(reference, name, params, between):
-    text = (reference / f"{name}.hes").read_text(encoding="utf-8").replace(") <= 0", ") <= limit")
-    with contextlib.chdir(reference):
+def test_fronts_of_whole_models_equal_separate_solves(models, name, params, between):
+    text = (models / f"{name}.hes").read_text(encoding="utf-8").replace(") <= 0", ") <= limit")
+    with contextlib.chdir(models):
         model = hesc.parse(f"{text}\nparam limit = 0", **params)
         front = hesc.pareto(model, "risk", between)
         assert front.error <= 1e-4 * front.points[0]["objective"]
