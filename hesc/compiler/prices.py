@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from hesc.compiler.analysis import dependencies
-from hesc.compiler.arrays import Bools
+from hesc.compiler.builder import joined
 from hesc.compiler.ir import UPPER, Definition, Problem
 from hesc.compiler.usage import stated, without_reports
 
@@ -21,11 +21,8 @@ def priced_levels(problem: Problem) -> dict[int, str]:
     """The lower levels whose duals the upper level uses, or whose objective has products, with the reason."""
     found = {}
     if any(each.duals is not None for each in problem.constraints):
-        used: Bools = np.zeros(problem.width, bool)
-        for _, expression in stated(problem):
-            used |= dependencies(problem, expression)
-        for risk in problem.risks:
-            used |= dependencies(problem, risk.loss)
+        expressions = [*(each for _, each in stated(problem)), *(risk.loss for risk in problem.risks)]
+        used = dependencies(problem, joined(expressions, ()))
         for column in np.flatnonzero(used & problem.has_role("dual"))[::-1].tolist():
             found[int(problem.owner[column])] = f"the upper level reads `{problem.variable_of(column).name}`"
     for each in quadratics(problem):

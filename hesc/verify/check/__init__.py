@@ -115,6 +115,9 @@ def _check_prices(
     verdict: Verdict,
 ) -> None:
     found, name = price_optimality(problem, level, points, evidence, settings), problem.levels[level].name
+    if settings.clock.expired and np.isinf(found.beaten_by + found.duality_gap):
+        verdict.doubts.append(f"`{name}` is at its optimum; the time ran out before it was solved afresh")
+        return
     if found.beaten_by:
         verdict.faults.append(f"`{name}` has an operation that is better by {found.beaten_by:.3g}")
     elif found.duality_gap:

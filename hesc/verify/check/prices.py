@@ -14,7 +14,7 @@ from scipy import sparse
 from hesc.backends.settings import Settings
 from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.arrays import Affine, Floats, widen
-from hesc.compiler.ir import Problem
+from hesc.compiler.ir import UPPER, Problem
 from hesc.compiler.program import Program
 from hesc.verify.check.level_program import LevelProgram
 from hesc.verify.check.optimality import Evidence
@@ -35,11 +35,14 @@ def price_optimality(
 ) -> PriceOptimality:
     each, worst, as_written = problem.levels[level], np.zeros(2), True
     constraints = [c for c in problem.constraints if c.level == level]
+    # The tangent has no products, and other levels' definitions only cost time.
+    own = [d for d in problem.definitions if len(d.target) and problem.owner[d.target[0]] in (level, UPPER)]
+    linear = replace(problem, definitions=tuple(d for d in own if not d.is_quadratic))
     for n, point in enumerate(points.values):
         levels = list(problem.levels)
         levels[level] = replace(each, objective=_tangent(problem, each.objective, point))
         rows = LevelProgram(
-            replace(problem, levels=tuple(levels)), level, Points(problem, point[None], points.units)
+            replace(linear, levels=tuple(levels)), level, Points(problem, point[None], points.units)
         )
         used = [
             np.full(c.body.size, np.nan) if c.duals is None else each.sign * point[c.duals]
@@ -53,7 +56,9 @@ def price_optimality(
             gaps = each.sign * each.objective.at(point) - np.array([known.values[n], known.bounds[n]])
         terms = Affine((), abs(each.objective.matrix), np.zeros(1)).at(np.abs(point))[0]
         sizes = max(float(rows.sizes[0]), terms) + _curvature(problem, each.objective, points, n)
-        worst = np.maximum(worst, np.where(gaps <= TOLERANCE * sizes, 0.0, np.nan_to_num(gaps, nan=np.inf)))
+        worst = np.maximum(
+            worst, np.where(gaps <= TOLERANCE * sizes, 0.0, np.where(np.isnan(gaps), np.inf, gaps))
+        )
     return PriceOptimality(float(worst[0]), float(worst[1]), as_written)
 
 
@@ -100,7 +105,7 @@ def _tangent(problem: Problem, objective: Affine, point: Floats) -> Affine:
                 weights[product.target] * np.nan_to_num(other.at(point)),
             )
             slopes, sizes = slopes + scale @ matrix, sizes + np.abs(scale) @ abs(matrix)
-    slopes[np.abs(slopes) <= 1e-9 * sizes] = 0.0
+    slopes[np.abs(slopes) <= 1e-9 * sizes + 1e-14 * sizes.max()] = 0.0
     return Affine((), sparse.csr_array(slopes[None]), np.zeros(1))
 
 

@@ -58,8 +58,11 @@ class Frames:
         self.template = cache(lambda level: level_template(problem, level, self.expand))
         self._random_rows = mentions(self.rows.body, self.random)
         self._quadratics = [each for each in problem.definitions if each.is_quadratic]
+        self._stated = _together(
+            [Products(each.target, each.arguments[0], each.arguments[1]) for each in self._quadratics]
+        )
         self._priced = priced_levels(written)
-        self._products = [NO_PRODUCTS]
+        self._products: list[Products] = []
         self._frames: dict[Samples, Frame] = {}
         self.base = self._base_frame()
 
@@ -85,10 +88,7 @@ class Frames:
 
     @property
     def products(self) -> Products:
-        targets, left, right = zip(
-            *((each.targets, each.left, each.right) for each in self._products), strict=True
-        )
-        return Products(np.concatenate(targets), joined(left, ()), joined(right, ()))
+        return _together(self._products)
 
     @property
     def has_prices(self) -> bool:
@@ -136,9 +136,8 @@ class Frames:
     def _upper_expressions(self) -> Iterator[Affine]:
         yield self.problem.levels[UPPER].objective
         yield self.rows.body
-        for each in self._quadratics:
-            yield Affine.of_columns((), each.target)
-            yield from each.arguments
+        if self._quadratics:
+            yield from (Affine.of_columns((), self._stated.targets), self._stated.left, self._stated.right)
         for risk in self.problem.risks:
             yield Affine.of_columns((), risk.target)
             yield from risk.arguments
@@ -164,13 +163,12 @@ class Frames:
                 frame.samples,
             )
             self.recourses.append(recourse)
-        for product in self._quadratics:
-            here = reach.columns[product.target] | np.isin(problem.owner[product.target], levels)
-            if here.any():
-                left, right = (
-                    self.at(each.take(np.flatnonzero(here), ()), frame) for each in product.arguments
-                )
-                self._products.append(Products(frame.of(product.target[here]).ravel(), left, right))
+        targets = self._stated.targets
+        if len(here := np.flatnonzero(reach.columns[targets] | np.isin(problem.owner[targets], levels))):
+            left, right = (
+                self.at(each.take(here, ()), frame) for each in (self._stated.left, self._stated.right)
+            )
+            self._products.append(Products(frame.of(targets[here]).ravel(), left, right))
         kept = np.flatnonzero(reach.rows)
         body = self.at(self.rows.body.take(kept, ()), frame)
         names = row_blocks(self.rows.constraints, reach.rows)
@@ -182,3 +180,10 @@ class Frames:
         first = self.builder.add_columns(column_blocks(problem, columns), *bounds, frame.axes)
         frame.places.first[columns] = first + np.arange(len(columns))
         frame.places.stride[columns] = len(columns) if frame.axes else 0
+
+
+def _together(arrays: list[Products]) -> Products:
+    if not arrays:
+        return NO_PRODUCTS
+    targets, left, right = zip(*((each.targets, each.left, each.right) for each in arrays), strict=True)
+    return Products(np.concatenate(targets), joined(left, ()), joined(right, ()))
