@@ -46,15 +46,6 @@ def test_the_unified_cut_removes_what_the_relaxation_refuses():
     assert all(cut.depth(np.array(point)) <= 1e-9 for point in ACCEPTED)
 
 
-def test_a_lagrangian_cut_reaches_the_convex_hull():
-    """The relaxation asks 5 * (7 - 4) / 10, and the hull 5 * (7 - 4) / 7."""
-    inputs = np.array([4.0, 1.5])
-    assert shop().unified_cut(inputs) is None
-    cut = shop().lagrangian_cut(inputs, np.array([-0.5]), 3.5, EXACT)
-    assert cut.depth(inputs) == pytest.approx(15 / 7 - 1.5)
-    assert all(cut.depth(np.array(point)) <= 1e-9 for point in ACCEPTED)
-
-
 def test_the_unified_cut_stalls_and_a_restoration_cut_removes_the_point():
     joint, stuck = shop(), np.array([4.0, 2.5])
     assert not allows(joint.program, stuck)

@@ -8,8 +8,11 @@ from contextlib import suppress
 import numpy as np
 
 from hesc.backends.methods.benders.cuts import Oracle
+from hesc.backends.methods.benders.hulls import Hulls
+from hesc.backends.methods.benders.integer import Valuation
 from hesc.backends.methods.benders.level import Level
 from hesc.backends.methods.benders.master import Master
+from hesc.backends.methods.benders.recourse import RecourseOracle
 from hesc.backends.methods.benders.trials import Trials
 from hesc.backends.methods.subproblem import SubproblemFailed
 from hesc.backends.settings import Clock, OutOfTime, Settings
@@ -36,6 +39,7 @@ class Benders:
         self.master = Master(staged, settings)
         self.trials = Trials(staged, self.master, settings)
         self.recourses = self.trials.recourses
+        self._hulls = Hulls(self.master, self.trials, settings)
         self._radius, self._repaired = _FIRST_RADIUS, False
         self._steer_from = 0
 
@@ -157,8 +161,15 @@ class Benders:
         if not trials.integers or hopeless or self._finished:
             return False
         trial = self._own(low.values)
-        valuations = trials.exact(trial, clock)
-        return not self._finished and trials.refute(trial, valuations, clock)
+        valuations = self._value(trial, clock)
+        return not self._finished and (self._hulls.tighten(trial) or trials.refute(trial, valuations, clock))
+
+    def _value(self, trial: Floats, clock: Clock) -> dict[RecourseOracle, Valuation]:
+        """Find what a trial truly costs. While there is no design, restore one from it."""
+        valuations = self.trials.exact(trial, clock)
+        if self.trials.best.values is None:
+            self._hulls.restore(trial, clock)
+        return valuations
 
     def _repair_once(self) -> None:
         if not self._repaired and self.trial is not None:
@@ -176,7 +187,7 @@ class Benders:
             if (values := self._whole_centre(clock, level)) is not None:
                 relaxed, _ = trials.relaxed(self._own(values), clock)
                 if trials.integers and relaxed.values is not None:
-                    trials.exact(self._own(values), clock)
+                    self._value(self._own(values), clock)
 
     def _whole_centre(self, clock: Clock, level: float) -> Floats | None:
         """Whole integers near the centre, and the rest with as much again to spend."""

@@ -1,7 +1,7 @@
 """Subproblems with integer decisions: their true values, and ever stronger ways to tell the master.
 
-First come planes: the unified cut, Lagrangian cuts and integer L-shaped cuts. Where those stall come
-restoration cuts. In the end a sample moves into the master. Each way is rationed, so the method ends.
+They answer prices for column generation. Where that leaves a gap come the unified cut and integer L-shaped
+cuts, then restoration cuts. In the end a sample moves into the master. Each is rationed, so the method ends.
 """
 
 from __future__ import annotations
@@ -9,18 +9,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from hesc.backends.methods.benders.cuts import Extension, Finding
+from hesc.backends.methods.benders.dantzig_wolfe import Block
 from hesc.backends.methods.benders.joint import Domain, Joint, Plane
+from hesc.backends.methods.benders.pricing import Column, Offer, Pricer, Request, pattern_of, solve_subproblem
 from hesc.backends.methods.benders.recourse import RecourseOracle
 from hesc.backends.methods.benders.restoration import restoration_cut
 from hesc.backends.methods.benders.shard import Shard
-from hesc.backends.parallel.workers import gather
+from hesc.backends.parallel.workers import Worker, WorkerPool, gather
 from hesc.backends.settings import Clock, OutOfTime, Settings
-from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.arrays import Affine, Floats, Ints, selection
 from hesc.compiler.program import Outcome, Program
 
@@ -40,10 +42,13 @@ class Valuation:
 
 
 class IntegerOracle:
-    def __init__(self, relaxation: RecourseOracle, master: Program, gap: float, peers: int) -> None:
+    def __init__(
+        self, relaxation: RecourseOracle, workers: WorkerPool, master: Program, gap: float, peers: int
+    ) -> None:
         """Restoration cuts make the master hard, so `peers` oracles share one ration of them."""
         self.recourse = recourse = relaxation.recourse
         self._shares, self._master, self._gap = relaxation.shares, master, gap
+        self._workers = workers
         self._planes = np.zeros(len(recourse.points), np.int64)
         self._moved = np.zeros(len(recourse.points), bool)
         self._restorations, self._ration = 0, math.ceil(_RESTORATIONS / peers)
@@ -55,6 +60,37 @@ class IntegerOracle:
             f"{self._moved.sum():,} of {len(self._moved):,} subproblems moved into the master"
         )
 
+    @cached_property
+    def blocks(self) -> list[Block]:
+        """One for each sample."""
+        blocks = []
+        for sample, point in enumerate(self.recourse.points):
+            joint = Joint(self.recourse.template, point, self._domain(sample))
+            rising, falling = joint.helps
+            signs = np.where(falling, -1.0 * ~rising, 1.0)
+            blocks.append(Block(self._columns(sample), signs, joint.domain.valued))
+        return blocks
+
+    @cached_property
+    def _pricers(self) -> list[tuple[Worker, list[Block]]]:
+        template, points = self.recourse.template, self.recourse.points
+        return [
+            (
+                self._workers.place(Pricer(template, points[samples], [self._domain(n) for n in samples])),
+                [self.blocks[n] for n in samples],
+            )
+            for _, samples in self._shares
+        ]
+
+    def start_pricing(self, requests: dict[Block, Request], clock: Clock) -> Callable[[], dict[Block, Offer]]:
+        """Set the workers going on those of the requests that are for its blocks."""
+        started = []
+        for worker, blocks in self._pricers:
+            if own := {n: requests[block] for n, block in enumerate(blocks) if block in requests}:
+                started.append(worker.start(Pricer.offers, clock, own, self._gap))
+        asked = [block for block in self.blocks if block in requests]
+        return lambda: dict(zip(asked, (offer for part in gather(started) for offer in part), strict=True))
+
     def start(self, trial: Floats, clock: Clock) -> Callable[[], Valuation]:
         design = trial[self.recourse.design]
         started = [worker.start(_optima, clock, design, self._gap) for worker, _ in self._shares]
@@ -64,6 +100,7 @@ class IntegerOracle:
             bounds, values = np.array([(each.bound, each.objective) for each in outcomes]).T
             nothing = np.full(self.recourse.template.program.width, np.nan)
             decisions = np.array([nothing if each.values is None else each.values for each in outcomes])
+            self._keep_columns(design, outcomes)
             no_cuts = Affine((), sparse.csr_array((0, 0)), np.zeros(0))
             return Valuation(Finding.of_recourse(self.recourse, no_cuts, design, values), bounds, decisions)
 
@@ -84,6 +121,13 @@ class IntegerOracle:
             return cuts, []
         return cuts, [self._extension(sample, trial, clock) for sample in _worst(stalled)]
 
+    def _keep_columns(self, design: Floats, outcomes: list[Outcome]) -> None:
+        integer = self.recourse.template.program.integer
+        for block, outcome in zip(self.blocks, outcomes, strict=True):
+            if outcome.values is not None:
+                inputs = np.append(design, self.recourse.sign * outcome.objective) if block.valued else design
+                block.add(Column(inputs, pattern_of(outcome.values[integer])))
+
     def _shortfalls(self, trial: Floats, bounds: Floats) -> Floats:
         recourse = self.recourse
         if recourse.values is None:
@@ -101,7 +145,7 @@ class IntegerOracle:
             wanted = samples[(short[samples] > 0) & (self._planes[samples] < _PLANES_A_SAMPLE)].tolist()
             doubts = [(n - samples[0], self._domain(n), trial[self._columns(n)], bounds[n]) for n in wanted]
             asked += wanted
-            started.append(worker.start(_planes, clock, trial[self.recourse.design], doubts, self._gap))
+            started.append(worker.start(_planes, clock, doubts))
         return zip(asked, (planes for part in gather(started) for planes in part), strict=True)
 
     def _extension(self, sample: int, trial: Floats, clock: Clock) -> Extension:
@@ -136,25 +180,20 @@ class IntegerOracle:
 def _optima(shard: Shard, clock: Clock, design: Floats, gap: float) -> list[Outcome]:
     outcomes = []
     for program in shard.template.programs(design, shard.points):
-        outcomes.append(solve_program(program, Settings(gap, clock)))
+        outcomes.append(solve_subproblem(program, Settings(gap, clock)))
         if clock.expired:
             raise OutOfTime
     return outcomes
 
 
-def _planes(
-    shard: Shard, clock: Clock, design: Floats, doubts: list[tuple[int, Domain, Floats, float]], gap: float
-) -> list[list[Plane]]:
+def _planes(shard: Shard, clock: Clock, doubts: list[tuple[int, Domain, Floats, float]]) -> list[list[Plane]]:
     """Planes for each doubt: a sample of the shard, its domain, the trial's inputs, and its proven cost."""
-    relaxed, found = shard.planes(clock, design), []
+    found = []
     for sample, domain, inputs, cost in doubts:
         if clock.expired:
             raise OutOfTime
         joint = Joint(shard.template, shard.points[sample], domain)
         planes = [joint.unified_cut(inputs), joint.l_shaped_cut(inputs, cost) if domain.binary else None]
-        if np.isfinite(cost) and relaxed.feasible[sample]:
-            short = cost - domain.sign * inputs[-1]
-            planes.append(joint.lagrangian_cut(inputs, relaxed.slopes[sample], short, Settings(gap, clock)))
         found.append([plane for plane in planes if plane is not None])
     return found
 

@@ -8,15 +8,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from hesc.backends.settings import Settings
-from hesc.backends.solvers.guarded import solve_program
 from hesc.backends.solvers.session import Session
 from hesc.compiler.arrays import Bools, Floats, stack, widen
 from hesc.compiler.parametric import Places
 from hesc.compiler.program import Program
 from hesc.compiler.templates import Template
-
-_ASCENT_STEPS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,32 +97,6 @@ class Joint:
         normal = -least.column_duals[: self.inputs]
         return Plane(normal, least.objective + float(normal @ inputs))
 
-    def lagrangian_cut(
-        self, inputs: Floats, slopes: Floats, short: float, settings: Settings
-    ) -> Plane | None:
-        """The deepest cut found that respects the integers. The estimate is `short` of the true cost.
-
-        The first try has the relaxation's `slopes`: the strengthened Benders cut. Later ones climb the dual.
-        """
-        design, sign = inputs[:-1], self.domain.sign
-        reach = np.abs(slopes) + 2 * short / np.maximum(np.abs(design), 1.0)
-        rising, falling = (side[:-1] for side in self.helps)
-        box = np.where(rising, slopes - reach, 0.0), np.where(falling, slopes + reach, 0.0)
-        planes, steps, costs = [], [np.zeros(len(design))], [short]
-        for _ in range(_ASCENT_STEPS):
-            normal = np.append(-slopes, sign)
-            cost = np.append(normal, np.zeros(self.program.width - self.inputs))
-            found = solve_program(replace(self.program, cost=cost), settings)
-            if found.values is None or not np.isfinite(found.bound):
-                break
-            planes.append(Plane(normal, found.bound))
-            steps.append(found.values[: len(design)] - design)
-            costs.append(sign * (found.values[len(design)] - inputs[-1]))
-            slopes, promise = _best_slopes(np.array(steps), np.array(costs), *box)
-            if promise - max(0.0, *(plane.depth(inputs) for plane in planes)) < short / 10:
-                break
-        return max(planes, key=lambda plane: plane.depth(inputs), default=None)
-
     def l_shaped_cut(self, inputs: Floats, cost: float) -> Plane | None:
         """For a binary design: its `cost`, infinite or not, holds until a column that can help changes."""
         domain, sizes = self.domain, self.inputs - self.domain.valued
@@ -140,19 +110,3 @@ class Joint:
             return None
         relief = (cost - floor) * changes
         return Plane(np.append(relief[:-1], domain.sign), cost + float(relief @ inputs))
-
-
-def _best_slopes(steps: Floats, costs: Floats, lower: Floats, upper: Floats) -> tuple[Floats, float]:
-    """Of the planes under the known points, the slopes and height of the highest at step zero."""
-    count, size = steps.shape
-    program = Program(
-        np.append(np.zeros(size), -1.0),
-        sparse.csr_array(np.column_stack([steps, np.ones(count)])),
-        np.full(count, -np.inf),
-        costs,
-        np.append(np.minimum(lower, upper), -np.inf),
-        np.append(upper, np.inf),
-        np.zeros(size + 1, bool),
-    )
-    values = Session(program).solve().values
-    return (np.zeros(size), -np.inf) if values is None else (values[:-1], float(values[-1]))

@@ -24,7 +24,8 @@ class Trials:
         self.recourses = [RecourseOracle(recourse, workers) for recourse in staged.recourses]
         whole = [oracle for oracle in self.recourses if oracle.recourse.template.program.integer.any()]
         self.integers = {
-            each: IntegerOracle(each, master.program, settings.gap / 10, len(whole)) for each in whole
+            each: IntegerOracle(each, workers, master.program, settings.gap / 10, len(whole))
+            for each in whole
         }
         self.rounds = 0
         self.restart((), Outcome("no_solution"))

@@ -1,0 +1,102 @@
+"""Closing the gap that integer subproblems leave, while they stay out of the master."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from hesc.backends.methods.benders.dantzig_wolfe import Block, DantzigWolfe
+from hesc.backends.methods.benders.diving import dive, restore
+from hesc.backends.methods.benders.master import Master
+from hesc.backends.methods.benders.pricing import Offer, Request
+from hesc.backends.methods.benders.trials import Trials
+from hesc.backends.parallel.workers import gather
+from hesc.backends.settings import Clock, Settings
+from hesc.backends.solvers.session import Session
+from hesc.compiler.arrays import Floats
+from hesc.compiler.program import Outcome, Program, relative_gap
+
+_MOST_PASSES, _MOST_ROUNDS = 25, 30
+_STIFFNESS = (0.1, 100.0, 0.5)
+"""For one choice of the master's integers, the next is taken when a pass makes no headway."""
+_HEADWAY = 0.8
+_ROUGH_GAP = 0.02
+
+
+class Hulls:
+    """Each pass raises the bound by column generation, and then dives for a design."""
+
+    def __init__(self, master: Master, trials: Trials, settings: Settings) -> None:
+        self._master, self._trials, self._settings = master, trials, settings
+        self._passes, self._misses = 0, Counter[bytes]()
+
+    def restore(self, trial: Floats, clock: Clock) -> None:
+        """Look for a valid design near a trial that some subproblem refuses."""
+        program, relaxed = self._relaxation(trial, clock)
+        if relaxed.row_duals is not None:
+            tolerance = _ROUGH_GAP * abs(relaxed.objective)
+            self._try(restore(self._generation(program, relaxed), trial, tolerance, clock), program, clock)
+
+    def tighten(self, trial: Floats) -> bool:
+        """Work with the integers of a trial. Say whether that is still worth another trial."""
+        choice = trial[self._master.program.integer].tobytes()
+        while self._misses[choice] < len(_STIFFNESS) and self._passes < _MOST_PASSES:
+            self._passes += 1
+            if self._pass(trial, _STIFFNESS[self._misses[choice]]):
+                return True
+            self._misses[choice] += 1
+        return False
+
+    def _pass(self, trial: Floats, stiffness: float) -> bool:
+        master, trials, gap, clock = self._master, self._trials, self._settings.gap, self._settings.clock
+        program, relaxed = self._relaxation(trial, clock)
+        if relaxed.row_duals is None:
+            return False
+        generation = self._generation(program, relaxed)
+        best = trials.best.objective
+
+        def enough(bound: float) -> float:
+            if relative_gap(best, bound) <= gap / 2:
+                return np.inf
+            return max(gap / 4 * abs(bound), min((best - bound) / 20, 0.01 * abs(bound)))
+
+        mix = generation.generate(clock, _MOST_ROUNDS, enough)
+        master.add(generation.cuts, trial)
+        with master.within(program.lower, program.upper):
+            low = master.solve(clock)
+        if low.values is not None:
+            master.choose_cuts(low.values)
+        trials.raise_bound(-np.inf if master.program.integer.any() else low.bound)
+        trials.report()
+        if mix is not None and self._is_open(low.bound):
+            values = dive(generation, mix, stiffness, max(gap, 1e-6) / 4 * abs(mix.objective), clock)
+            self._try(values, program, clock)
+        if not self._is_open(low.bound):
+            return True
+        if np.isinf(trials.best.objective):
+            return relative_gap(low.bound, relaxed.objective) > max(gap, 1e-3)
+        return trials.best.objective - low.bound < _HEADWAY * (best - relaxed.objective)
+
+    def _relaxation(self, trial: Floats, clock: Clock) -> tuple[Program, Outcome]:
+        """The master's own rows and its cuts, at the trial's integers, and their optimum."""
+        program, pool = self._master.program, self._master.pool
+        integers, cuts = np.flatnonzero(program.integer), pool.active
+        program = program.fixing(integers, trial[integers]).relaxed()
+        program = program.with_rows(pool.matrix[cuts], pool.limits[cuts], np.full(len(cuts), np.inf))
+        return program, Session(program, algorithm="interior").solve(clock)
+
+    def _generation(self, program: Program, relaxed: Outcome) -> DantzigWolfe:
+        blocks = [block for oracle in self._trials.integers.values() for block in oracle.blocks]
+        return DantzigWolfe(blocks, self._ask, program, relaxed, program.height - self._master.program.height)
+
+    def _try(self, values: Floats | None, program: Program, clock: Clock) -> None:
+        if values is not None:
+            self._trials.exact(np.clip(values, program.lower, program.upper), clock)
+
+    def _is_open(self, bound: float) -> bool:
+        return bound < np.inf and relative_gap(self._trials.best.objective, bound) > self._settings.gap
+
+    def _ask(self, requests: dict[Block, Request], clock: Clock) -> dict[Block, Offer]:
+        started = [oracle.start_pricing(requests, clock) for oracle in self._trials.integers.values()]
+        return {block: offer for part in gather(started) for block, offer in part.items()}
