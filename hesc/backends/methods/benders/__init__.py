@@ -9,7 +9,7 @@ import numpy as np
 
 from hesc.backends.methods.benders.cuts import Oracle
 from hesc.backends.methods.benders.hulls import Hulls
-from hesc.backends.methods.benders.integer import Valuation
+from hesc.backends.methods.benders.integer import Valuation, summary_of
 from hesc.backends.methods.benders.level import Level
 from hesc.backends.methods.benders.master import Master
 from hesc.backends.methods.benders.recourse import RecourseOracle
@@ -51,7 +51,7 @@ class Benders:
     def step(self) -> Step:
         count = sum(len(oracle.recourse.points) for oracle in self.recourses)
         detail = f"{count:,} subproblems, {self.trials.rounds:,} rounds, {len(self.master.pool):,} cuts"
-        notes = tuple(oracle.summary for oracle in self.trials.integers.values())
+        notes = (summary_of(self.trials.integers.values()),) if self.trials.integers else ()
         return Step("benders", "exact", detail, notes)
 
     def run(self, others: Sequence[Oracle] = (), best: Outcome | None = None, near: bool = False) -> Outcome:

@@ -17,7 +17,7 @@ from hesc.backends.solvers.session import Session
 from hesc.compiler.arrays import Floats
 from hesc.compiler.program import Outcome, Program, relative_gap
 
-_MOST_PASSES, _MOST_ROUNDS = 25, 30
+_MOST_RESTORES, _MOST_PASSES, _MOST_ROUNDS = 5, 25, 40
 _STIFFNESS = (0.1, 100.0, 0.5)
 """For one choice of the master's integers, the next is taken when a pass makes no headway."""
 _HEADWAY = 0.8
@@ -29,10 +29,13 @@ class Hulls:
 
     def __init__(self, master: Master, trials: Trials, settings: Settings) -> None:
         self._master, self._trials, self._settings = master, trials, settings
-        self._passes, self._misses = 0, Counter[bytes]()
+        self._restores, self._passes, self._misses = 0, 0, Counter[bytes]()
 
     def restore(self, trial: Floats, clock: Clock) -> None:
         """Look for a valid design near a trial that some subproblem refuses."""
+        self._restores += 1
+        if self._restores > _MOST_RESTORES:
+            return
         program, relaxed = self._relaxation(trial, clock)
         if relaxed.row_duals is not None:
             tolerance = _ROUGH_GAP * abs(relaxed.objective)

@@ -7,7 +7,7 @@ cuts, then restoration cuts. In the end a sample moves into the master. Each is 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -50,15 +50,8 @@ class IntegerOracle:
         self._shares, self._master, self._gap = relaxation.shares, master, gap
         self._workers = workers
         self._planes = np.zeros(len(recourse.points), np.int64)
-        self._moved = np.zeros(len(recourse.points), bool)
-        self._restorations, self._ration = 0, math.ceil(_RESTORATIONS / peers)
-
-    @property
-    def summary(self) -> str:
-        return (
-            f"`{self.recourse.template.name}` has integer decisions: {self._restorations} restoration cuts, "
-            f"{self._moved.sum():,} of {len(self._moved):,} subproblems moved into the master"
-        )
+        self.moved = np.zeros(len(recourse.points), bool)
+        self.restorations, self._ration = 0, math.ceil(_RESTORATIONS / peers)
 
     @cached_property
     def blocks(self) -> list[Block]:
@@ -131,10 +124,10 @@ class IntegerOracle:
     def _shortfalls(self, trial: Floats, bounds: Floats) -> Floats:
         recourse = self.recourse
         if recourse.values is None:
-            return np.where((bounds == np.inf) & ~self._moved, np.inf, 0.0)
+            return np.where((bounds == np.inf) & ~self.moved, np.inf, 0.0)
         estimates = recourse.sign * trial[recourse.values]
         return np.where(
-            (bounds - estimates > 1e-7 * (1 + abs(estimates))) & ~self._moved, bounds - estimates, 0.0
+            (bounds - estimates > 1e-7 * (1 + abs(estimates))) & ~self.moved, bounds - estimates, 0.0
         )
 
     def _find_planes(
@@ -151,12 +144,12 @@ class IntegerOracle:
     def _extension(self, sample: int, trial: Floats, clock: Clock) -> Extension:
         columns = self._columns(sample)
         joint = Joint(self.recourse.template, self.recourse.points[sample], self._domain(sample))
-        if self._restorations < self._ration:
+        if self.restorations < self._ration:
             cut = restoration_cut(joint, trial[columns], Settings(self._gap, clock))
             if cut is not None:
-                self._restorations += 1
+                self.restorations += 1
                 return Extension(cut, columns)
-        self._moved[sample] = True
+        self.moved[sample] = True
         return Extension(joint.program, columns)
 
     def _columns(self, sample: int) -> Ints:
@@ -175,6 +168,14 @@ class IntegerOracle:
             np.where(integer, np.floor(upper + 1e-9), upper),
         )
         return Domain(lower, upper, integer, self.recourse.values is not None, self.recourse.sign)
+
+
+def summary_of(oracles: Collection[IntegerOracle]) -> str:
+    moved = np.concatenate([oracle.moved for oracle in oracles])
+    return (
+        f"with integer decisions: {sum(oracle.restorations for oracle in oracles)} restoration cuts, "
+        f"{moved.sum():,} of {len(moved):,} subproblems moved into the master"
+    )
 
 
 def _optima(shard: Shard, clock: Clock, design: Floats, gap: float) -> list[Outcome]:
