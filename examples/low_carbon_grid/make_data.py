@@ -18,6 +18,8 @@ import hesc
 DATA = Path(__file__).parent / "data"
 EXPANDABLE = {(6, 8), (21, 22), (15, 23), (22, 24), (23, 24), (24, 25), (25, 27)}
 EXTREME_DAYS = 91
+EXTREME_ENERGY = 51.1 / 0.01  # MWh a day: the shedding allowed is 1% of it
+NORMAL_ENERGY = 3790 / 0.875 / 0.87  # six units that serve 87% of it emit 3,790 t
 OUTPUT = """
 use std.weather
 set Day = 1..365
@@ -60,14 +62,30 @@ def write_days() -> None:
     year = hesc.parse(OUTPUT, **{name: station[name].to_numpy() for name in ("wind_speed", "dni", "dhi")})
     output = year.solve()
     weather = np.hstack([output[site] for site in ("pv10", "wind13", "pv27")])
-    random, hour = np.random.default_rng(0), np.arange(24) + 0.5
-    habit = 0.7 + 0.3 * np.exp(-(((hour - 11) / 4) ** 2)) + 0.35 * np.exp(-(((hour - 19) / 2.5) ** 2))
-    load = habit * random.normal(1, 0.04, (365, 1)) * random.normal(1, 0.015, (365, 24))
-    hardest = np.argsort(weather.sum(axis=1) - load.sum(axis=1))
-    for kind, days in zip(("extreme", "normal"), np.split(hardest, [EXTREME_DAYS]), strict=True):
+    base = case30()["bus"][:, idx_bus.PD]
+    base = base[base > 0]
+    profiles = load_profiles(len(base))
+    energy = profiles.sum(axis=2) @ base
+    hardest = np.argsort(weather.sum(axis=1) - energy / base.sum())
+    extreme, normal = np.split(hardest, [EXTREME_DAYS])
+    # The thesis gives two totals, and each kind of day is scaled to its own.
+    profiles[extreme] *= EXTREME_ENERGY / energy[extreme].mean()
+    profiles[normal] *= NORMAL_ENERGY / energy[normal].mean()
+    random = np.random.default_rng(0)
+    for kind, days in (("extreme", extreme), ("normal", normal)):
         order = random.permutation(days)
-        for name, series in (("weather", weather), ("load", load)):
-            np.savetxt(DATA / f"{kind}_{name}.csv", series[order].round(3), fmt="%g", delimiter=",")
+        for name, series in (("weather", weather.round(3)), ("load", profiles.reshape(365, -1).round(2))):
+            np.savetxt(DATA / f"{kind}_{name}.csv", series[order], fmt="%g", delimiter=",")
+
+
+def load_profiles(buses: int) -> np.ndarray:
+    """For each day, bus and hour. Each bus has its own mix of homes and businesses."""
+    random, hour = np.random.default_rng(0), np.arange(24) + 0.5
+    businesses = 0.7 + 0.45 * np.exp(-(((hour - 12) / 4.5) ** 2))
+    homes = 0.72 + 0.15 * np.exp(-(((hour - 8) / 2) ** 2)) + 0.45 * np.exp(-(((hour - 19) / 2.5) ** 2))
+    share = random.uniform(0, 1, (buses, 1))
+    noise = [random.normal(1, 0.03, shape) for shape in ((365, 1, 1), (365, buses, 1), (365, buses, 24))]
+    return (share * homes + (1 - share) * businesses) * noise[0] * noise[1] * noise[2]
 
 
 write_network()

@@ -9,6 +9,7 @@ import numpy as np
 
 from hesc.backends.methods.answer import Answer
 from hesc.backends.methods.registry import choose, methods
+from hesc.backends.methods.robust.blockwise import blockwise_form
 from hesc.backends.methods.robust.bracket import Bracket
 from hesc.backends.methods.robust.distribution import worst_distribution
 from hesc.backends.methods.robust.generation import NAME, Generation, generation_step
@@ -32,7 +33,13 @@ _FEW_MOVES = 300
 _SEARCH = Step(
     "worst-case-search", "relaxed", "the bound comes from worst cases found by climbing on dual solutions"
 )
-_EXACT = Step("exact-separation", "exact", "a MILP for each sample proves that no worse case exists")
+_EXACT = Step(
+    "exact-separation", "exact", "enumeration or a MILP, for each sample and block, finds the worst case"
+)
+_BLOCKWISE = Step(
+    "blockwise", "exact", "the loss is a sum over small blocks, and every move in each is written out"
+)
+_CEILING = Step("worst-case-limit", "conservative", "LPs prove a limit on the risk of the bound's own design")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +69,9 @@ def _generation(plan: Plan, method: str, worst_case: str, settings: Settings) ->
 
 def solve_bracket(bracket: Bracket, worst_case: str) -> Answer:
     """A bracket may be solved again after `set_limits`, and keeps its cuts."""
+    if worst_case in ("auto", "exact") and (found := bracket.blockwise()):
+        with heeding(None):
+            return _with_risks(bracket, replace(found, steps=(_BLOCKWISE, *found.steps)), ())
     design = _safe(bracket)
     if worst_case == "lipschitz" or (worst_case == "auto" and not bracket.can_cut):
         design = _without_bound(design)
@@ -102,11 +112,17 @@ def _close_gap(bracket: Bracket, safe: _Design, worst_case: str) -> _Design:
         return searched
     if worst_case != "exact" and (closed or np.isinf(clock.limit)):
         clock = clock.within(_SECONDS_UNASKED)
-    proven = bracket.exact(
-        Outcome("no_solution", bound=outcome.bound) if safe.assumptions else outcome, clock
-    )
+    start = known = Outcome("no_solution", bound=outcome.bound) if safe.assumptions else outcome
+    steps = (*steps[len(safe.steps) :], _SEARCH)
+    if not _is_cheap_to_prove(bracket) and (start := bracket.certified(known, clock)) is not known:
+        searched, outcome = _Design(start, (*steps, _CEILING)), start
+        if start.status == "optimal":
+            return searched
+    proven = bracket.exact(start, clock)
     if proven.status == "infeasible" or (proven.values is not None and proven.values is not outcome.values):
-        return _Design(proven, (*steps[len(safe.steps) :], _SEARCH, _EXACT))
+        return _Design(proven, (*steps, _EXACT))
+    if proven.status == "optimal":
+        return replace(searched, outcome=proven)
     return replace(searched, outcome=replace(outcome, bound=max(outcome.bound, proven.bound)))
 
 
@@ -126,11 +142,15 @@ def _found(bracket: Bracket, design: _Design) -> Answer:
         design.assumptions,
         oracles=bracket.benders.recourses if decomposed else (),
     )
-    values = design.outcome.values
+    return _with_risks(bracket, found, design.constants)
+
+
+def _with_risks(bracket: Bracket, found: Answer, used: tuple[Constant, ...]) -> Answer:
+    values = found.outcome.values
     if values is None:
         return replace(found, assumptions=())
     risks, cases = {}, []
-    constants = {constant.ball: constant for constant in design.constants}
+    constants = {constant.ball: constant for constant in used}
     for ball, search in bracket.searches.items():
         target, losses = int(ball.risk.target[0]), search.at_centres(values[ball.design]).losses
         value, at = ball.side * values[bracket.staged.places[target]], values.copy()
@@ -169,6 +189,8 @@ def describe(plan: Plan, worst_case: str) -> list[Step]:
         )
         steps = describe(replace(plan, staged=others), worst_case) if others.balls else []
         return [*steps, generation_step(plan.staged, detail)]
+    if worst_case in ("auto", "exact") and blockwise_form(plan.staged):
+        return [_BLOCKWISE]
     steps = [constant.step for constant in with_constants(plan)[1]]
     return (
         steps
@@ -199,7 +221,7 @@ def finite_form(plan: Plan, worst_case: str) -> tuple[Staged, tuple[Step, ...], 
     bracket = Bracket(plan, choose(plan)[0].name, Settings(gap=1e-6))
     if worst_case != "pieces" and not bracket.without_radius:
         if any(constant.source != "proven" for constant in bracket.constants) and bracket.can_cut:
-            bracket.safe()
+            bracket.estimated()
         assumptions = tuple(each for constant in bracket.constants for each in constant.assumptions)
         return bracket.with_estimates(), tuple(constant.step for constant in bracket.constants), assumptions
     if worst_case == "lipschitz":

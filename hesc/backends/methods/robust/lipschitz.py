@@ -1,7 +1,7 @@
 """The safe form of a Wasserstein ball: a multiplier so high that no move pays.
 
-That is the samples' own risk plus the radius times a Lipschitz constant. The constant is proven, or else
-declared by the modeller, or else estimated. Only the first needs no assumption.
+That is the samples' own risk plus the radius times a Lipschitz constant. The constant is proven for all
+designs, or else declared, or else estimated by search and then, if possible, proven at the design found.
 """
 
 from __future__ import annotations
@@ -29,10 +29,13 @@ _MOST_TERMS_SHOWN = 4
 
 @dataclass(eq=False)
 class Constant:
-    """The greatest element of `limit`, plus `estimate`. The master's `rows` hold the multiplier above it."""
+    """The greatest element of `limit`, plus `estimate`. The master's `rows` hold the multiplier above it.
+
+    A `local` one is proven at the design found, for moves from the centres.
+    """
 
     ball: Ball
-    source: Literal["proven", "declared", "estimated"]
+    source: Literal["proven", "declared", "estimated", "local"]
     limit: Affine
     rows: Ints
     text: str
@@ -49,6 +52,7 @@ class Constant:
     def step(self) -> Step:
         sources = {
             "proven": f"{self.text}, proven over the loss's dual polyhedron",
+            "local": f"{self.estimate:.6g} for moves from the samples, proven at the design found",
             "declared": f"{self.text}, as declared",
             "estimated": "estimated by search, as no limit on the loss's dual prices could be proven",
         }

@@ -5,7 +5,7 @@ The greatest slope over the loss's dual polyhedron, in any direction, is the val
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +14,7 @@ from hesc.backends.methods.robust.penalties import penalised
 from hesc.backends.methods.subproblem import Subproblem, SubproblemFailed
 from hesc.compiler.arrays import Floats, Ints, Matrix, selection
 from hesc.compiler.staged import Ball
-from hesc.compiler.templates import recession
+from hesc.compiler.templates import Template, recession
 
 _AT_ONCE = 48
 
@@ -33,20 +33,19 @@ def prove_slopes(ball: Ball, lower: Floats, upper: Floats) -> SlopeBounds | None
 
     Either way, a design at which the centres are feasible is feasible on the whole support.
     """
-    bounds = Slopes(ball).for_all_designs(lower, upper)
+    bounds = Slopes(ball.loss).for_all_designs(ball, lower, upper)
     if bounds is not None:
         return bounds
     try:
         loss = penalised(ball, lower, upper)
-        return None if loss is None else Slopes(replace(ball, loss=loss)).for_all_designs(lower, upper)
+        return None if loss is None else Slopes(loss).for_all_designs(ball, lower, upper)
     except SubproblemFailed:
         return None  # Extreme prices can defeat HiGHS, and a declared or estimated constant may still serve.
 
 
 class Slopes:
-    def __init__(self, ball: Ball) -> None:
-        self._ball = ball
-        self._cone = Subproblem(recession(ball.loss))
+    def __init__(self, loss: Template) -> None:
+        self._links, self._cone = loss.links, Subproblem(recession(loss))
 
     def rises(self, directions: Matrix, give_up: bool = False) -> Floats:
         """The greatest slope along each row's shift of the links. `give_up` stops at one that has none."""
@@ -59,9 +58,9 @@ class Slopes:
                 break
         return rises
 
-    def for_all_designs(self, lower: Floats, upper: Floats) -> SlopeBounds | None:
+    def for_all_designs(self, ball: Ball, lower: Floats, upper: Floats) -> SlopeBounds | None:
         """Each product of a size and a random variable is bounded alone, and the bounds are added."""
-        ball, links = self._ball, self._ball.loss.links
+        links = self._links
         coordinates, signs = directions_of(ball)
         alone = sparse.csr_array(links.constants.T)[coordinates].multiply(signs[:, None])
         constant = self.rises(sparse.csr_array(alone), give_up=True)
