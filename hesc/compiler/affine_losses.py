@@ -58,6 +58,25 @@ def affine_losses(problem: Problem, monotonicity: Monotonicity) -> list[AffineLo
     ]
 
 
+def affine_event(problem: Problem, risk: Risk) -> Affine | None:
+    """For a probability over a 1-norm Wasserstein set on the bounds: affine rows that are at most zero just
+    where its event holds, if there are such.
+    """
+    over = risk.over
+    if risk.measure != "probability" or risk.feasible is not None or not risk.loss.size:
+        return None
+    if over.samples is None or over.moves_to != "box" or over.norm != 1 or over.region is not None:
+        return None
+    if problem.integer[over.samples.columns].any():
+        return None
+    expander, rows = Expander(problem), []
+    for element in range(risk.loss.size):
+        if (pieces := expander.pieces(risk.loss.take(np.array([element]), ()))) is None:
+            return None
+        rows.append(pieces)
+    return joined(rows, ())
+
+
 class Expander:
     """Multiplies out the maxima in a loss."""
 

@@ -99,10 +99,11 @@ def test_a_follower_is_refused_off_the_samples():
         model.solve()
 
 
-def test_a_chance_constraint_off_the_samples_is_safe_and_says_so():
-    result = shop("probability(demand <= order, U) >= 0.5\n minimize order").solve()
+def test_a_chance_constraint_on_a_lower_level_is_safe_and_says_so():
+    result = shop("probability(value(shop) <= 0.3, U) >= 0.5\n minimize order").solve()
     assert (result.status, result.bound) == ("feasible", None)
-    assert result.objective == pytest.approx((6 / 3 + 4 / 6 + 0.5) / 0.5)
+    # A quarter of the mass moves from 6 to 8, and is half of the tail.
+    assert result.objective == pytest.approx(8 - 0.3 / 3 * 2)
     assert "conservative" in [step["effect"] for step in result.steps if step["pass"] == "chance-by-cvar"]
 
 

@@ -20,6 +20,7 @@ from hesc.compiler.passes.exclusive.select import exclusives, keep_exclusive
 from hesc.compiler.passes.linearise import linearise
 from hesc.compiler.passes.rewrite import Rewrite, Step
 from hesc.compiler.passes.risk.chance_by_cvar import chance_by_cvar
+from hesc.compiler.passes.risk.chance_by_distance import chance_by_distance
 from hesc.compiler.passes.risk.closed_forms import closed_forms
 from hesc.compiler.passes.risk.dualise import dualise
 from hesc.compiler.passes.risk.reported import require_solvable_risks, set_aside_reported_risks
@@ -29,6 +30,7 @@ from hesc.compiler.tangents import Tangents
 
 _REWRITES: dict[str, Callable[[Problem, Solve], Rewrite]] = {
     "recognise-value": lambda problem, solve: recognise_value(problem),
+    "chance-by-distance": lambda problem, solve: chance_by_distance(problem),
     "chance-by-cvar": lambda problem, solve: chance_by_cvar(problem),
     "dualise": dualise,
     "closed-forms": closed_forms,

@@ -242,6 +242,7 @@ class Bracket:
         if walls.size:
             self.benders.master.add(walls)
         if constant.source == "estimated" and steepest > constant.estimate * (1 + 1e-6) + 1e-9:
-            constant.estimate = steepest
+            # Small rises would go on for many solves, each moving the design a little.
+            constant.estimate = max(steepest, constant.estimate * _MARGIN)
             return False
         return not walls.size

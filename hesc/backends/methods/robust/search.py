@@ -6,6 +6,7 @@ pieces found at one centre serve all others, so a centre also learns of worst ca
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from hesc.backends.methods.benders.cuts import Finding, tangents
 from hesc.backends.methods.robust.supports import Box, Hull, Moves
-from hesc.backends.methods.subproblem import Subproblem
+from hesc.backends.methods.subproblem import Subproblem, SubproblemFailed
 from hesc.compiler.arrays import Affine, Bools, Floats, Ints
 from hesc.compiler.builder import joined
 from hesc.compiler.staged import Ball
@@ -90,7 +91,8 @@ class Search:
         cuts = self._climb(trial)
         if not cuts.size:
             self.at_centres(design)
-            self.probe(design, self.support.scatter(self.rng))
+            with suppress(SubproblemFailed):  # These points are only a guess at where to look.
+                self.probe(design, self.support.scatter(self.rng))
             cuts = self._climb(trial)
         return Finding(cuts, np.append(ball.design, [ball.multiplier, *ball.epigraphs.ravel()]), None)
 
