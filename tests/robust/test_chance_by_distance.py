@@ -1,4 +1,4 @@
-"""Wasserstein chance constraints, against bisection on the worst probability, with an LP for each distance."""
+"""Wasserstein chance constraints, against the worst probability from an LP for each distance."""
 
 import numpy as np
 import pytest

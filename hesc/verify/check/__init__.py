@@ -13,12 +13,13 @@ import numpy as np
 
 from hesc.backends.settings import Settings
 from hesc.backends.solution import Solution
-from hesc.compiler.affine_losses import affine_losses
+from hesc.compiler.affine_losses import affine_event, affine_losses
 from hesc.compiler.analysis import dependencies, evaluate_definitions, monotonicity_of, random_columns
 from hesc.compiler.arrays import Bools, Floats
 from hesc.compiler.closed_forms import has_closed_form
 from hesc.compiler.ir import UPPER, Problem, Risk, Samples
 from hesc.compiler.prices import priced_levels
+from hesc.verify.check.affine_chances import least_probability
 from hesc.verify.check.affine_risks import with_worst_points, worst_points
 from hesc.verify.check.closed_risks import ClosedRisks
 from hesc.verify.check.optimality import Evidence, Optimality, optimality, upper_optimality
@@ -162,6 +163,8 @@ def _settle(
         values = RiskValues(problem, solution, claims.units, risk, monotonicity.side(risk))
         if closed is not None and has_closed_form(risk):
             value = closed.value(risk, values.side, solution.point)
+        elif (event := affine_event(problem, risk)) is not None and risk.over.samples in solution.runs:
+            value = least_probability(problem, risk, event, solution.runs[risk.over.samples], claims.units)
         elif not leaves_samples(risk):
             value = values.on_samples()
         elif not np.isnan(value := claims.risks.get(int(risk.target[0]), np.nan)) and (

@@ -10,7 +10,9 @@ from hesc.compiler.parametric import Expansion
 from hesc.verify.check.rows import Points
 
 
-def least_probability(problem: Problem, risk: Risk, event: Affine, runs: Floats, units: Floats | None) -> float:
+def least_probability(
+    problem: Problem, risk: Risk, event: Affine, runs: Floats, units: Floats | None
+) -> float:
     """The radius is spent on the samples that are nearest to failing. `runs` has the point of each."""
     samples, expand = risk.over.samples, Expansion(problem)
     assert samples is not None
@@ -18,7 +20,10 @@ def least_probability(problem: Problem, risk: Risk, event: Affine, runs: Floats,
     margins = Points(problem, runs, units).tolerance(event) - event.at(runs)
     if np.isnan(margins).any():
         return np.nan
-    up, down = problem.upper[samples.columns] - samples.values, samples.values - problem.lower[samples.columns]
+    up, down = (
+        problem.upper[samples.columns] - samples.values,
+        samples.values - problem.lower[samples.columns],
+    )
     distances = np.full(len(samples), np.inf)
     for row, margin in zip(slopes, margins.T, strict=True):
         left, moved = np.maximum(margin, 0.0), np.zeros(len(samples))

@@ -51,7 +51,9 @@ def chance_by_distance(problem: Problem) -> Rewrite:
         if isinstance(each, Risk) and (step := _add_chance(problem, builder, each)):
             # The check reads the event on the samples, so they must still be run.
             zero = builder.columns(Site("probability", UPPER, each.origin), "samples", ())
-            each = Risk(zero.columns, "expectation", Affine.of_numbers((), 0.0), nominal(each.over), each.origin)
+            each = Risk(
+                zero.columns, "expectation", Affine.of_numbers((), 0.0), nominal(each.over), each.origin
+            )
             steps.append(step)
         definitions.append(each)
     if not steps:
@@ -67,9 +69,13 @@ def _add_chance(problem: Problem, builder: Builder, risk: Risk) -> Step | None:
     rows = Expansion(problem)(event)
     if rows.coefficients[:, :-1].count_nonzero():
         return None
-    slopes = rows.constants[:, np.searchsorted(np.flatnonzero(problem.owner == NATURE), samples.columns)].toarray()
+    slopes = rows.constants[
+        :, np.searchsorted(np.flatnonzero(problem.owner == NATURE), samples.columns)
+    ].toarray()
     places = rows.rows, rows.columns
-    matrix = sparse.csr_array((rows.coefficients[:, [-1]].toarray()[:, 0], places), (rows.height, problem.width))
+    matrix = sparse.csr_array(
+        (rows.coefficients[:, [-1]].toarray()[:, 0], places), (rows.height, problem.width)
+    )
     certain = Affine((), matrix, rows.constants[:, [-1]].toarray()[:, 0])
     share, unit = 1 - level, risk.over.radius / (1 - level)
     reach = _reach(samples, slopes.any(axis=0), share, risk.over.radius)
@@ -78,8 +84,13 @@ def _add_chance(problem: Problem, builder: Builder, risk: Risk) -> Step | None:
         return None
     site, width, count = Site("probability", UPPER, risk.origin), builder.width, len(samples)
     axes, mass = (counting("sample", count),), samples.probability
-    fails, threshold = builder.binaries(site, "fails", axes), builder.columns(site, "threshold", (), 0.0, reach / unit)
-    distances, nearer = (builder.columns(site, name, axes, 0.0, reach / unit) for name in ("distance", "nearer"))
+    fails, threshold = (
+        builder.binaries(site, "fails", axes),
+        builder.columns(site, "threshold", (), 0.0, reach / unit),
+    )
+    distances, nearer = (
+        builder.columns(site, name, axes, 0.0, reach / unit) for name in ("distance", "nearer")
+    )
     builder.require(site, "level", Affine.of_columns((), risk.target) - level, "==")
     builder.require(site, "radius", threshold - times(mass / share, nearer) - 1.0, ">=")
     builder.require(site, "nearer", nearer + distances - spread(threshold, count), ">=")
@@ -89,12 +100,22 @@ def _add_chance(problem: Problem, builder: Builder, risk: Risk) -> Step | None:
     bodies = [certain.take(np.flatnonzero(~slopes.any(axis=1)), ())]
     for m, row in random.items():
         design = certain.take(np.array([m]), ()) * (1 / row.unit)
-        bodies += _rows(builder, replace(site, name=f"probability.row{m + 1}"), row, design, fails, distances * unit, reach)
+        bodies += _rows(
+            builder,
+            replace(site, name=f"probability.row{m + 1}"),
+            row,
+            design,
+            fails,
+            distances * unit,
+            reach,
+        )
     body = joined(bodies, ())
     builder.require(site, "holds", replace(body, axes=(counting("row", body.size),)), "<=")
     detail = f"over `{risk.over.name}`, by each sample's distance from failing"
     binaries = int(builder.build().integer[width:].sum())
-    return Step("chance-by-distance", "exact", f"{detail}, with {binaries:,} binaries", (f"at {risk.origin.span}",))
+    return Step(
+        "chance-by-distance", "exact", f"{detail}, with {binaries:,} binaries", (f"at {risk.origin.span}",)
+    )
 
 
 def _reach(samples: Samples, felt: Bools, share: float, radius: float) -> float:
@@ -111,14 +132,18 @@ def _row(problem: Problem, samples: Samples, slopes: Floats, share: float, reach
     values, slopes = samples.values[:, slopes != 0], slopes[slopes != 0] / unit
     ends, heights = np.where(slopes > 0, problem.upper[columns], problem.lower[columns]), values @ slopes
     order = np.argsort(-heights)
-    quantile = heights[order[np.searchsorted(np.cumsum(samples.probability[order]), share - _TIE / len(order))]]
+    quantile = heights[
+        order[np.searchsorted(np.cumsum(samples.probability[order]), share - _TIE / len(order))]
+    ]
     near = np.flatnonzero(heights + reach > quantile)
     rooms, levels = np.abs(ends - values[near]), np.unique(np.abs(slopes))[::-1]
     pieces = np.full((len(near), len(levels)), np.inf)
     for j, level in enumerate(levels):
         steeper = np.abs(slopes) > level
         reached = rooms[:, steeper].sum(axis=1) < reach
-        pieces[reached, j] = heights[near[reached]] + rooms[reached][:, steeper] @ (np.abs(slopes[steeper]) - level)
+        pieces[reached, j] = heights[near[reached]] + rooms[reached][:, steeper] @ (
+            np.abs(slopes[steeper]) - level
+        )
     highest = float(slopes @ ends) if (rooms.sum(axis=1) < reach).any() else np.inf
     return _Row(unit, float(quantile), highest, near, levels, pieces)
 
@@ -136,10 +161,16 @@ def _rows(
         everywhere = builder.binaries(site, "always", ())
         quantile += everywhere * (row.highest - row.quantile)
     # A sample's first piece holds unless a later one is chosen.
-    instead = selection(sample, len(row.samples), 1.0 * (piece == 0)) @ selection(sample[later], len(row.samples)).T
-    waived = times(instead - selection(later, count).T, chosen) + 1.0 * (piece > 0) + spread(everywhere, count)
+    instead = (
+        selection(sample, len(row.samples), 1.0 * (piece == 0)) @ selection(sample[later], len(row.samples)).T
+    )
+    waived = (
+        times(instead - selection(later, count).T, chosen) + 1.0 * (piece > 0) + spread(everywhere, count)
+    )
     heights, slopes, numbers = row.heights[sample, piece], row.slopes[piece], row.samples[sample]
     excess = heights - row.quantile
     reached = spread(design, count) + distances.take(numbers, ()) * slopes + heights
-    relief = fails.take(numbers, ()) * np.maximum(excess, 0.0) + waived * np.maximum(excess + slopes * reach, 0.0)
+    relief = fails.take(numbers, ()) * np.maximum(excess, 0.0) + waived * np.maximum(
+        excess + slopes * reach, 0.0
+    )
     return [quantile, reached - relief]
