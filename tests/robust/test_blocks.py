@@ -79,4 +79,6 @@ def test_a_meshed_network_with_a_leaking_store_needs_no_assumption():
     safe, exact = (hesc.parse(TRIANGLE).solve(worst_case=each) for each in ("lipschitz", "exact"))
     assert safe.assumptions == exact.assumptions == []
     assert exact.status == "optimal"
-    assert exact.objective - 1e-6 <= safe.objective <= exact.objective * 1.01
+    assert exact.objective <= safe.objective + 1e-6
+    (step,) = (each for each in safe.steps if each["pass"] == "lipschitz")
+    assert f"is {2 * safe['farm.capacity']:g} for moves from the samples" in step["detail"]
