@@ -78,6 +78,8 @@ def _structure(problem: Problem, plan: Plan) -> Iterator[str]:
             continue
         sets = [r.samples.name for r in plan.staged.recourses if r.level == number and r.samples is not None]
         when = f", for each sample of {', '.join(sets) or 'no set'}" if random[level.value] else ""
+        if sets and not any(risk.over.samples for risk in problem.risks):
+            when = ", at each worst point"
         role = f"a follower, as {plan.followers[number]}" if number in plan.followers else "merged"
         yield f"`{level.name}` {size}{when}; {role}"
     if count := np.count_nonzero(problem.owner == NATURE):

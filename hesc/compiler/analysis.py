@@ -91,6 +91,8 @@ def monotonicity_of(problem: Problem) -> Monotonicity:
 
 def levels_read(problem: Problem, expression: Affine) -> list[int]:
     """The lower levels whose value or decisions an upper-level expression depends on."""
+    if not problem.lower_levels:
+        return []
     used = dependencies(problem, expression)
     return [
         level
@@ -104,9 +106,11 @@ def dependencies(problem: Problem, expression: Affine) -> Bools:
     used = np.zeros(problem.width, bool)
     used[expression.matrix.indices] = True
     for definition in reversed(problem.definitions):
-        needed: Ints = np.flatnonzero(used[definition.target] & (problem.owner[definition.target] == UPPER))
-        if len(needed) and not isinstance(definition, Risk):
-            for argument in definition.arguments:
+        if type(definition) is not Risk:  # Thousands of risks may each ask this, and `isinstance` is slow.
+            needed: Ints = np.flatnonzero(
+                used[definition.target] & (problem.owner[definition.target] == UPPER)
+            )
+            for argument in definition.arguments if len(needed) else ():
                 used[argument.matrix[needed].indices] = True
     return used
 

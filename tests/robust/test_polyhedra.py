@@ -123,6 +123,12 @@ def test_every_operator_takes_the_worst_point(risk, objective):
     assert (result.status, result.objective) == ("optimal", pytest.approx(objective))
 
 
+@pytest.mark.parametrize("loss", ["value(run)", "3 * max(2 + 3 * z[1] + z[2] - x, 0)"])
+def test_a_limit_on_the_worst_case_has_its_dual(loss):
+    result = hesc.parse(order(risk=f"0\n limit: worst({loss}, U) <= 3")).solve()
+    assert result.dual("limit") == pytest.approx(-2 / 3)
+
+
 def test_a_master_that_is_unbounded_at_the_first_point():
     text = "random z in 0..2\nupper {\n var x >= 0\n maximize x - worst(value(run), budget(z, 1))\n}\n"
     text += "lower run {\n var y >= 0\n y >= SLOPE * z * x - 4\n minimize y\n}"

@@ -119,6 +119,8 @@ class Adversary:
         polytope = self._polytope(loss) if not radius else None
         if polytope is None:
             self._require_convex(loss, concave_will_do=not hull)
+        elif self.risk.feasible is None:
+            loss = self._loss_template(inline=True)  # The row of a level's value would tie all its hours.
         self._require_own_choices()
         lower, upper = centres.min(axis=0), centres.max(axis=0)
         if not hull:

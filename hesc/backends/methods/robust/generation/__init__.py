@@ -39,6 +39,7 @@ class Generation:
         self.master = Master(plan, method, settings, solve)
         self._subproblems = [WorstPoint(ball, settings) for ball in self.master.points]
         self._bound, self._rounds = -np.inf, 0
+        self._duals: Floats | None = None
         self._best = Answer(Outcome("no_solution"), method, ())
         self._unproven: list[tuple[float, Floats]] = []
         """The designs that are not yet proven or refuted, each with its objective as far as is known."""
@@ -57,7 +58,9 @@ class Generation:
         status = "infeasible" if self._bound == np.inf else best.status
         if best.outcome.values is not None:
             status = "optimal" if self._gap(best.objective) <= self._settings.gap + 1e-8 else "feasible"
-        outcome = Outcome(status, best.outcome.values, best.objective, min(self._bound, best.objective))
+        outcome = Outcome(
+            status, best.outcome.values, best.objective, min(self._bound, best.objective), self._duals
+        )
         steps = (
             *(s for s in best.steps if s.name != "extensive-form"),
             generation_step(self._plan.staged, detail),
@@ -90,7 +93,7 @@ class Generation:
     def _trial(self, gap: float, start: Floats | None) -> Floats | None:
         """The master's optimum. If too few scenarios leave it unbounded, more are sought in a growing box."""
         found = self.master.solve(gap, start)
-        self._bound = max(self._bound, found.bound)
+        self._bound, self._duals = max(self._bound, found.bound), found.row_duals
         if found.status != "unbounded":
             return found.values
         safe = False

@@ -138,12 +138,11 @@ class WorstPoint:
         enough = self.worst.loss + margin + share * max(abs(self.worst.loss), TOLERANCE)
         proven = np.inf
         while np.isfinite(self.worst.loss) and self.worst.loss <= enough and not clock.expired:
-            before, choices, limit = self.worst.loss, len(self._choices), self.worst.loss + margin
-            excess, is_loss, point = self._separate(limit, clock)
-            scale = max(abs(limit), 1.0)
+            before, choices = self.worst.loss, len(self._choices)
+            limit, excess, is_loss, point = self._separate(margin, clock)
             if excess <= TOLERANCE:
                 return limit
-            proven = min(proven, limit + excess * scale) if is_loss else proven
+            proven = min(proven, limit + excess * max(abs(limit), 1.0)) if is_loss else proven
             if point is not None:
                 self._climb(self._evaluate(point))
             if not exceeds(proven, self.worst.loss + margin) and np.isfinite(proven):
@@ -152,8 +151,8 @@ class WorstPoint:
                 return limit if excess <= _STALLED else proven
         return proven
 
-    def _separate(self, limit: float, clock: Clock) -> tuple[float, bool, Floats | None]:
-        """A bound on how far `limit` is exceeded, whether that is a share of the loss, and the point."""
+    def _separate(self, margin: float, clock: Clock) -> tuple[float, float, bool, Floats | None]:
+        """A limit, a bound on how far it is exceeded, whether that is a share of the loss, and the point."""
         # The loss of one LP is convex, and so worst at a vertex.
         polytope = self._vertices if len(self._choices) == 1 else self._polytope
         systems = [self._system(each, polytope) for each in self._choices.values()]
@@ -165,23 +164,26 @@ class WorstPoint:
             model.new(np.array([-np.inf]), np.inf),
         )
         model.hold(times(polytope.matrix, v) - polytope.limit, "<=")
-        by_duality = is_loss
-        for system in systems:
+        by_duality, limit = is_loss, self.worst.loss
+        slopes = [slope_limits(system, limit, clock) if by_duality else None for system in systems]
+        is_loss = by_duality and all(each is not None for each in slopes)
+        # Where the bound is no figure of the loss, only a higher limit can make use of the margin.
+        limit += margin * (not is_loss)
+        scale = max(abs(limit), 1.0)
+        for system, within in zip(systems, slopes, strict=True):
             if by_duality:
-                slopes = slope_limits(system, limit, clock)
-                is_loss &= slopes is not None
-                each = dual_excess(model, v, polytope, system, limit, slopes) * (1 / max(abs(limit), 1.0))
+                each = dual_excess(model, v, polytope, system, limit, within) * (1 / scale)
             else:
                 each = least_violation(model, v, polytope, system, limit)
             model.hold(excess - each * _OBJECTIVE_SCALE, "<=")
         model.optimise(excess, maximize=True)
-        gap = TOLERANCE * _OBJECTIVE_SCALE / 2
+        gap = max(TOLERANCE / 2, is_loss * margin / scale) * _OBJECTIVE_SCALE
         outcome = Session(model.build().program, integer_tolerance=1e-9, absolute_gap=gap).solve(clock, 0.05)
         self.milps += 1
         point = None if outcome.values is None else polytope.point(v.at(outcome.values))
         # Zero is always feasible, so a solver that says otherwise has proven nothing.
         bound = -outcome.bound / _OBJECTIVE_SCALE
-        return bound if bound >= -_STALLED else np.inf, is_loss, point
+        return limit, bound if bound >= -_STALLED else np.inf, is_loss, point
 
     def _system(self, choice: _Choice, polytope: Polytope) -> System:
         return system_of(self.ball.loss.program, self._links, polytope, choice.point, choice.operation)
