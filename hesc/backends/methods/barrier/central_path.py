@@ -18,8 +18,8 @@ _PROXIMAL = 1e-10
 _FREE_REACH = 100.0
 """A free column is weighted as if a bound were this many times its size away."""
 _STEP_SHARE, _MOST_KEPT = 0.9, 0.7
-_CORRECTORS, _REFINEMENTS, _PROJECTIONS = 2, 2, 2
-_SHORT_STEP, _LONG_STEP, _LENGTHENING, _SPREAD = 0.2, 0.9, 0.2, 10.0
+_CORRECTORS, _REFINEMENTS, _PROJECTIONS = 4, 2, 2
+_SHORT_STEP, _LONG_STEP, _LENGTHENING, _SPREAD = 0.2, 0.9, 0.3, 10.0
 _ROWS_A_UNIT = 500
 
 
