@@ -32,8 +32,8 @@ def burnt(result):
     return np.asarray(result.to_pandas("run.burnt"))
 
 
-def chosen(text):
-    method, reason = Pipeline(hesc.parse(text).problem).choose()
+def chosen(text, **settings):
+    method, reason = Pipeline(hesc.parse(text).problem, Settings(**settings), scaled=False).choose()
     return method.name, reason
 
 
@@ -42,6 +42,7 @@ def test_auto_chooses_by_the_structure_and_says_why():
     assert name == "barrier" and "8 dense columns and 1 dense row" in reason
     assert chosen(system(1, HOURS, counts=True))[0] == "barrier"
     assert chosen(two_levels(1, 2000))[0] == "barrier"
+    assert chosen(system(1, HOURS), solver_options={"solver": "ipm"})[0] == "extensive"
     assert chosen(system(1, 48))[0] == "extensive"
     assert (
         chosen(system(1, HOURS).replace("upper {", "upper {\n  var on[time] binary\n  on <= demand"))[0]

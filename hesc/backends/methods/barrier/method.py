@@ -15,6 +15,7 @@ from hesc.backends.methods.barrier.operation import known_operation
 from hesc.backends.methods.barrier.structure import Structure, dense_columns, structure_of
 from hesc.backends.methods.registry import Method, register
 from hesc.backends.settings import Settings
+from hesc.backends.solvers.choice import current_run
 from hesc.backends.solvers.guarded import solve_program
 from hesc.compiler.arrays import Floats, Ints
 from hesc.compiler.passes.chain import Plan
@@ -142,6 +143,9 @@ def _suits(plan: Plan) -> tuple[bool, str]:
     if plan.followers or staged.balls or staged.transports or _integers(plan) > _MOST_INTEGERS:
         return False, ""
     if max(each.matrix.nnz for each in parts) < _FEWEST_NONZEROS:
+        return False, ""
+    # This method would leave a solver that the user has named or tuned next to nothing to do.
+    if (run := current_run()) is not None and (run.solver.lower() != Settings.solver or run.solver_options):
         return False, ""
     try:
         program = extensive_form(staged).named.program
