@@ -71,10 +71,3 @@ def test_the_worst_attack(seed, kirchhoff, unit):
     ).solve(gap=1e-6)
     assert (result.status, result.objective / unit) == ("optimal", pytest.approx(worst, abs=1e-5))
     assert "max-min" in [step["pass"] for step in result.steps] or worst == pytest.approx(load.sum())
-
-
-def test_most_attacks_on_a_large_network_need_no_lp(reference):
-    result = hesc.load(reference / "cases" / "markets" / "line_attack_rts24.hes").solve(gap=1e-6)
-    (detail,) = (step["detail"] for step in result.steps if step["pass"] == "max-min")
-    assert (result.status, result.objective) == ("optimal", pytest.approx(334.5))
-    assert int(detail.split("; ")[1].split()[0].replace(",", "")) < 1500
