@@ -22,6 +22,8 @@ VERTEX_GAP = 1e-6
 _NEAR, _FEASIBLE, _SPENT = 1e-6, 1e-8, 1e-14
 _MOST_ITERATIONS, _MOST_PROJECTIONS, _PATIENCE = 500, 20, 40
 _DIVERGED, _NUDGE = 100, 1e-6
+_WORK_BEYOND_GAP = 15_000_000
+"""Nonzeros times iterations to spend on the exact optimum, once the gap that was asked for is met."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +42,16 @@ def solve_to_centre(
     certifier, number, doubted = Certifier(program), 0, False
     tried: list[tuple[Certificate, Floats]] = []
     feasible: Iterate | None = None
-    least, improved, projections = np.full(3, np.inf), 0, 0
+    least, improved, projections, beyond_gap = np.full(3, np.inf), 0, 0, 0
     with np.errstate(all="ignore"):
         for number, iterate in enumerate(central_path(program)):
             feasible = iterate if iterate.primal_residual <= _FEASIBLE else feasible
             if report is not None:
                 low = iterate.dual_objective if iterate.dual_residual <= _FEASIBLE else -np.inf
                 report(number, low, np.inf if feasible is None else feasible.objective)
+            beyond_gap += program.matrix.nnz * (iterate.error <= 0.9 * gap and feasible is iterate)
+            if beyond_gap > _WORK_BEYOND_GAP and certifier.weigh(*iterate.point).closes(0.9 * gap):
+                break
             if iterate.error <= _NEAR:
                 values, duals = iterate.projected()
                 if (certificate := certifier.weigh(values, duals)).closes(FINEST_GAP):
