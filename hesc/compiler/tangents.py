@@ -77,6 +77,26 @@ class Curve:
     highest: Floats | float = np.inf
     takes_rows: bool = True
     """Whether each tangent is a row, which costs a solver far more than a bounded column."""
+    targets: Ints | None = None
+    weights: Floats | float = 1.0
+    """For a square: its columns, and their multiples of it."""
+
+    @property
+    def errors(self) -> Floats:
+        """For a square, how far each element can lie above its tangents."""
+        elements, places = self.contacts
+        ends = np.flatnonzero(np.diff(elements, append=-1))
+        farthest = np.maximum(places[np.append(0, ends[:-1] + 1)] - self.lowest, self.highest - places[ends])
+        np.maximum.at(farthest, elements[1:], np.diff(places) * (np.diff(elements) == 0) / 2)
+        return self.weights * farthest**2
+
+    def evened(self) -> Contacts:
+        """With three more tangents in each of the widest gaps of a square whose argument is bounded."""
+        (elements, places), errors = self.contacts, self.errors
+        gaps, owners = np.diff(places) * (np.diff(elements) == 0), elements[1:]
+        wide = np.broadcast_to(self.weights, len(errors))[owners] * gaps**2 > errors[owners]
+        inner = places[:-1][wide, None] + gaps[wide, None] * np.array([0.25, 0.5, 0.75])
+        return self.contacts.joined(Contacts(np.repeat(owners[wide], 3), inner.ravel()))
 
     def refined(self, trial: Trial, precision: float) -> Contacts:
         table = self.reached(trial)
@@ -122,9 +142,12 @@ class Tangents:
     def count(self) -> int:
         return sum(len(curve.contacts.places) for curve in self.curves.values())
 
-    def refined(self, trial: Trial, precision: float) -> Tangents | None:
+    def refined(self, trial: Trial, precision: float, evenly: bool = False) -> Tangents | None:
         """None where the trial is within a relative `precision` of a tangent's place on every curve."""
         known = {key: curve.refined(trial, precision) for key, curve in self.curves.items()}
+        for key, curve in self.curves.items():
+            if evenly and curve.targets is not None:
+                known[key] = known[key].joined(curve.evened()).tidy()
         grown = sum(len(each.places) for each in known.values()) > self.count
         return replace(self, known=known, curves={}) if grown else None
 

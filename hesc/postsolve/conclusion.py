@@ -52,7 +52,9 @@ def conclude(
     operation = Operation(plan, found, settings)
     solution = operation.solution().without_noise()
     targets, used = [int(risk.target[0]) for risk in problem.risks], bearing(problem)
-    claimed = {t: found.risks.get(t, solution.point[t]) for t in targets if used[t]}
+    claimed = {
+        t: found.risks.get(t, solution.point[t]) + plan.margins.get(t, 0.0) for t in targets if used[t]
+    }
     solution = replace(solution, worst_cases=tuple(c for c in solution.worst_cases if c.target in targets))
     back = Unscaling(scaling, solution)
     alleged = outcome.status == "optimal" and bool(np.isfinite(bound))

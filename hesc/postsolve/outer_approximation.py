@@ -22,6 +22,7 @@ from hesc.postsolve.operation import Operation
 
 _MOST_ROUNDS, _MOST_POLISHING_ROUNDS, _MOST_FINENESS = 60, 8, 2
 _MOST_TANGENTS_TO_POLISH = 20_000
+_MOST_EVEN_TANGENTS = 50_000
 _STEEPER = "the objective has no bound with steeper tangents either; the steepest tried were 1e10"
 
 
@@ -116,7 +117,8 @@ class OuterApproximation:
             self._polished += 1
             if self._polished > _MOST_POLISHING_ROUNDS or not self._can_polish(found):
                 return None
-        tangents = self.plan.tangents.refined(self._trial(found), self.settings.gap if met else 0.0)
+        evenly = bool(self.plan.margins) and not met and self.plan.tangents.count < _MOST_EVEN_TANGENTS
+        tangents = self.plan.tangents.refined(self._trial(found), self.settings.gap if met else 0.0, evenly)
         if tangents is None:
             return None
         self.plan = self.replan(tangents)

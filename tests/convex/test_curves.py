@@ -91,7 +91,27 @@ def test_the_direction_that_is_not_convex_is_an_error(statement):
         hesc.parse(f"upper {{\n var x in -1..1\n {statement}\n}}").solve()
 
 
-def test_a_square_off_the_samples_names_what_can_be_solved():
+@pytest.mark.parametrize("over", ["box()", "budget(load - 100, 30)", "wasserstein(samples(load = [100]), 6)"])
+def test_a_quadratic_cost_off_the_samples_is_bracketed_safely(over):
+    text = f"""random load in 70..130
+    upper {{
+      var ahead in 0..100
+      minimize 1.7 * ahead + expectation(value(run), {over})
+    }}
+    lower run {{
+      var g in 0..130
+      g + ahead >= load
+      minimize 0.01 * g^2
+    }}"""
+    # The cost is convex, so mass moves all the way to the upper bound.
+    share, ahead = 0.2 if "wasserstein" in over else 1.0, np.linspace(0, 100, 100_001)
+    best = (1.7 * ahead + 0.01 * (share * (130 - ahead) ** 2 + (1 - share) * (100 - ahead) ** 2)).min()
+    result = hesc.parse(text).solve()
+    assert (result.status, result.assumptions) == ("optimal", [])
+    assert result.bound - 1e-7 <= best <= result.objective + 1e-7
+
+
+def test_an_unbounded_square_off_the_samples_names_what_can_be_solved():
     text = "random d in 0..9\nvar x\nminimize expectation((d - x)^2, wasserstein(samples(d = [1, 2]), 1))"
     with pytest.raises(hesc.HescError, match="piecewise"):
         hesc.parse(text).solve()

@@ -13,7 +13,7 @@ from hesc.compiler.ir import Problem
 from hesc.compiler.passes.bilevel.merge_levels import Merge, merge_levels
 from hesc.compiler.passes.bilevel.recognise_value import recognise_value
 from hesc.compiler.passes.bilevel.whole_prices import with_whole_prices
-from hesc.compiler.passes.curves import require_cuttable
+from hesc.compiler.passes.curves import margins, require_cuttable
 from hesc.compiler.passes.decompose.stage import stage
 from hesc.compiler.passes.exclusive.relax import relax_exclusive
 from hesc.compiler.passes.exclusive.select import exclusives, keep_exclusive
@@ -57,6 +57,7 @@ class Plan:
     source: Problem
     with_loose_big_ms: Callable[[], Plan]
     tangents: Tangents
+    margins: dict[int, float]
 
 
 class Planner:
@@ -110,6 +111,7 @@ class Planner:
             self._source,
             partial(self._plan, start, kept, True, tangents),
             tangents,
+            margins(written, self._source, tangents),
         )
 
 
