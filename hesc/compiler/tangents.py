@@ -38,7 +38,7 @@ class Contacts(NamedTuple):
         order = np.lexsort((self.places, self.elements))
         elements, places = self.elements[order], self.places[order]
         new = np.ones(len(order), bool)
-        new[1:] = (np.diff(elements) != 0) | (np.diff(places) > 1e-12 * np.abs(places[1:]))
+        new[1:] = (np.diff(elements) != 0) | (np.diff(places) > 1e-9 * np.abs(places[1:]))
         return Contacts(elements[new], places[new])
 
     def joined(self, other: Contacts) -> Contacts:
@@ -75,8 +75,6 @@ class Curve:
     fan: int = 2
     lowest: Floats | float = -np.inf
     highest: Floats | float = np.inf
-    takes_rows: bool = True
-    """Whether each tangent is a row, which costs a solver far more than a bounded column."""
     targets: Ints | None = None
     weights: Floats | float = 1.0
     """For a square: its columns, and their multiples of it."""
@@ -106,7 +104,7 @@ class Curve:
         farthest, largest = np.zeros((2, len(table)))
         np.maximum.at(farthest, reached.elements, distances)
         np.maximum.at(largest, reached.elements, np.abs(reached.places))
-        floor = max(precision, _FINEST) * np.maximum(largest, 1e-2 * largest.mean())
+        floor = max(precision, _FINEST) * np.maximum(largest, largest.mean() if precision else 0.0)
         wanted = distances > np.maximum(floor, farthest / 4)[reached.elements] + 1e-12
         elements, places = reached.elements[wanted], reached.places[wanted]
         # All samples share a level's tangents. On a lattice, most of those that they ask for coincide.

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal, Protocol, Self, TypeAlias
 
 import numpy as np
 
-from hesc.compiler.arrays import Affine, Floats, Ints
+from hesc.compiler.arrays import Affine, Axes, Floats, Ints
 from hesc.compiler.tangents import Contacts, Curve
 from hesc.dsl.diagnostics import Origin
 
@@ -103,6 +103,8 @@ class Master(Protocol):
 
     def columns(self, suffix: str, lower: float = ..., upper: float = ...) -> Affine:
         """A new column for each sample."""
+
+    def array(self, suffix: str, axes: Axes, lower: float = ...) -> Affine: ...
 
     def scalar(self, suffix: str, lower: float = ..., upper: float = ...) -> Affine: ...
 

@@ -20,8 +20,9 @@ from hesc.compiler.tangents import Tangents, Trial
 from hesc.compiler.usage import redefining
 from hesc.postsolve.operation import Operation
 
-_MOST_ROUNDS, _MOST_POLISHING_ROUNDS, _MOST_FINENESS = 60, 8, 2
-_MOST_TANGENTS_TO_POLISH = 20_000
+_MOST_ROUNDS, _MOST_FINENESS = 60, 2
+_POLISHING_ROUNDS = ((2_000, 8), (30_000, 2), (300_000, 1))
+"""Up to so many copies of tangents, so many more rounds follow once the gap is closed."""
 _MOST_EVEN_TANGENTS = 50_000
 _STEEPER = "the objective has no bound with steeper tangents either; the steepest tried were 1e10"
 
@@ -115,7 +116,7 @@ class OuterApproximation:
         if met:
             # The cost is flat at the optimum, so decisions and duals have only half of its digits.
             self._polished += 1
-            if self._polished > _MOST_POLISHING_ROUNDS or not self._can_polish(found):
+            if self._polished > self._polishing_rounds(found):
                 return None
         evenly = bool(self.plan.margins) and not met and self.plan.tangents.count < _MOST_EVEN_TANGENTS
         tangents = self.plan.tangents.refined(self._trial(found), self.settings.gap if met else 0.0, evenly)
@@ -124,14 +125,14 @@ class OuterApproximation:
         self.plan = self.replan(tangents)
         return self.plan
 
-    def _can_polish(self, found: Answer) -> bool:
+    def _polishing_rounds(self, found: Answer) -> int:
+        """They serve only where the method's own answer is exact."""
         staged = self.plan.staged
-        copies = max((len(each.points) for each in staged.recourses), default=1) - 1
-        curves = self.plan.tangents.curves.values()
-        size = sum(len(each.contacts.places) * (copies + 10 * each.takes_rows) for each in curves)
-        if size > _MOST_TANGENTS_TO_POLISH or relative_gap(found.objective, found.bound) > 1e-8:
-            return False
-        return not any(each.template.program.integer.any() for each in staged.recourses) and not staged.balls
+        whole_operation = any(each.template.program.integer.any() for each in staged.recourses)
+        if whole_operation or staged.balls or relative_gap(found.objective, found.bound) > 1e-8:
+            return 0
+        size = self.plan.tangents.count * max((len(each.points) for each in staged.recourses), default=1)
+        return max((rounds for most, rounds in _POLISHING_ROUNDS if size <= most), default=0)
 
     def _whole_values(self, found: Answer) -> Floats | None:
         """The master's integers, where fixing them leaves an LP. More tangents do not change their order."""

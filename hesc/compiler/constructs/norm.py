@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ import numpy as np
 from hesc.compiler.arrays import Affine, Bools, Floats, Ints
 from hesc.compiler.builder import counting, joined, summed
 from hesc.compiler.forms.cones import add_cones, require_falling
+from hesc.compiler.forms.perspective import greatest_tangent
 from hesc.compiler.forms.workspace import LinearForm, Workspace, target_of
 from hesc.compiler.ir import Change, Direction, Function, Magnitudes, Range, Restate
 from hesc.compiler.tangents import Contacts, Curve, Trial
@@ -83,9 +85,13 @@ def _add_rows(work: Workspace, norm: Norm) -> None:
     else:
         curve = Curve(_first_contacts(roots, work.tangents.fineness), ratios, 2, -roots, roots)
         elements, places = work.tangents.of(int(norm.target[0]), curve)
-        shares, along = builder.columns(site, "share", axes, 0.0), (counting("tangent", len(places)),)
-        share, part, length = (each.take(elements, along) for each in (shares, parts, lengths))
-        builder.require(site, "tangent", share - part * (2 * places) + length * places**2, ">=")
+        shares = greatest_tangent(
+            parts,
+            lengths,
+            (elements, 2 * places, places**2),
+            partial(builder.columns, site, "weight", lower=0.0),
+            partial(builder.require, site, relation="=="),
+        )
     builder.require(site, "at_least", target - summed(shares * roots**-2, owners, target.axes), ">=")
 
 

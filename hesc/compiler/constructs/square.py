@@ -95,7 +95,7 @@ def _add_tangents(work: Workspace, square: Square) -> None:
     least, most = work.big_ms.bounds.scope(site.level).box.range_of(argument)
     first = _first_contacts(least, most, work.tangents.fineness)
     curve = Curve(
-        first, lambda trial: argument.at(trial.points).T, 4, least, most, False, square.target, square.weights
+        first, lambda trial: argument.at(trial.points).T, 4, least, most, square.target, square.weights
     )
     elements, places = work.tangents.of(int(square.target[0]), curve)
     middles, same = (places[1:] + places[:-1]) / 2, np.diff(elements) == 0

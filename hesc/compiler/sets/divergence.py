@@ -8,11 +8,12 @@ Rennen, 2013). Each q gives one tangent.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from functools import partial
 
 import numpy as np
 
 from hesc.compiler.arrays import Affine, Floats
-from hesc.compiler.builder import counting, spread
+from hesc.compiler.forms.perspective import greatest_tangent
 from hesc.compiler.tangents import Contacts, Curve, Trial
 from hesc.compiler.uncertainty import Call, Master, Uncertainty, Weigh
 
@@ -44,7 +45,7 @@ class Divergence(Uncertainty, ABC):
         return not self.radius
 
     def worst_mean(self, master: Master, values: Affine) -> Affine:
-        if self.is_nominal:
+        if self.is_nominal or len(master.samples) == 1:
             return master.nominal_mean(values)
         nominal, weigh = master.samples.probability, self.worst_weights()
 
@@ -57,10 +58,13 @@ class Divergence(Uncertainty, ABC):
             Curve(self._first(highest, master.fineness), reached, 2, 0.0, highest)
         )
         level, multiplier = master.scalar("level"), master.scalar("multiplier", 0.0)
-        conjugates, axes = master.columns("conjugate"), (counting("tangent", len(roots)),)
-        gains = (values.take(samples, axes) - spread(level, len(roots))) * roots**2
-        tangents = gains - spread(multiplier, len(roots)) * self.phi(roots**2)
-        master.require("tangent", conjugates.take(samples, axes) - tangents, ">=")
+        conjugates = greatest_tangent(
+            values - master.everywhere(level),
+            master.everywhere(multiplier),
+            (samples, roots**2, self.phi(roots**2)),
+            partial(master.array, "weight", lower=0.0),
+            partial(master.require, relation="=="),
+        )
         return level + multiplier * self.radius + master.nominal_mean(conjugates)
 
     def _first(self, highest: Floats, fineness: int) -> Contacts:

@@ -14,7 +14,7 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from hesc.compiler.arrays import Affine, Axis, Floats
+from hesc.compiler.arrays import Affine, Axes, Axis, Floats
 from hesc.compiler.builder import substitution
 from hesc.compiler.ir import NATURE, UPPER, Constraint, Risk
 from hesc.compiler.passes.decompose.frames import Frame, Frames
@@ -50,6 +50,9 @@ class Adversary:
         """A new column for each sample."""
         name = f"{self.risk.measure}.{suffix}"
         return self.frames.builder.columns(name, self.frame.axes, self.risk.origin, lower, upper, whole)
+
+    def array(self, suffix: str, axes: Axes, lower: float = -np.inf) -> Affine:
+        return self.frames.builder.columns(f"{self.risk.measure}.{suffix}", axes, self.risk.origin, lower)
 
     def scalar(self, suffix: str, lower: float = -np.inf, upper: float = np.inf) -> Affine:
         return self.frames.builder.columns(
