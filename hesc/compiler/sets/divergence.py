@@ -19,6 +19,8 @@ from hesc.compiler.uncertainty import Call, Master, Uncertainty, Weigh
 
 _STEEPEST = 60.0
 """The logarithm of the greatest tilt."""
+_DIGITS = 6
+"""Where two tangents are closer than this, rounding hides where they meet."""
 
 
 class Divergence(Uncertainty, ABC):
@@ -50,13 +52,12 @@ class Divergence(Uncertainty, ABC):
         nominal, weigh = master.samples.probability, self.worst_weights()
 
         def reached(trial: Trial) -> Floats:
-            return np.sqrt(weigh(np.nan_to_num(values.at(trial.master))) / nominal)[:, None]
+            return np.sqrt(weigh(np.nan_to_num(values.at(trial.master))) / nominal).round(_DIGITS)[:, None]
 
         # A tangent's place is the root of its ratio, in which phi is about equally curved all over.
         highest = nominal**-0.5
-        samples, roots = master.tangents(
-            Curve(self._first(highest, master.fineness), reached, 2, 0.0, highest)
-        )
+        found = master.tangents(Curve(self._first(highest, master.fineness), reached, 2, 0.0, highest))
+        samples, roots = Contacts(found.elements, found.places.round(_DIGITS)).tidy()
         level, multiplier = master.scalar("level"), master.scalar("multiplier", 0.0)
         conjugates = greatest_tangent(
             values - master.everywhere(level),
