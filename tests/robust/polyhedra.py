@@ -94,6 +94,13 @@ class Recourse:
         self.need, self.random = rng.integers(0, 6, 3), rng.integers(-2, 4, (3, SIZE))
         self.top, self.whole_design = rng.choice([3.0, np.inf]), bool(rng.integers(0, 2))
         self.random_cost = np.zeros((3, SIZE))
+        if rng.integers(0, 2):  # The first row is then a random bound on one decision.
+            self.own[0], self.need[0], self.random[0] = (
+                [-1, 0, 0],
+                -rng.integers(2, 7),
+                rng.integers(-1, 2, SIZE),
+            )
+        self.surplus = " - surplus ==" if rng.integers(0, 3) == 0 else " >="
 
     def text(self, declarations, unit=1, risk="worst(value(run), U)", whole=False):
         """The costs are in `unit`s. With `whole`, y[1] is an integer."""
@@ -117,7 +124,8 @@ upper {{
 lower run {{
   var y[Y] in 0..{self.top}
   {"var n integer in 0..2" + chr(10) + "y[1] == 1.5 * n" if whole else ""}
-  sum(own * y, Y) + sum(design * x, X) + z[1] * sum(scaled * x, X) >= need + sum(moved * z, K)
+  var surplus[Row] >= 0
+  sum(own * y, Y) + sum(design * x, X) + z[1] * sum(scaled * x, X){self.surplus} need + sum(moved * z, K)
   minimize {unit} * sum((cost + sum(swing * z, K)) * y)
 }}
 """

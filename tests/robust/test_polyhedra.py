@@ -31,7 +31,7 @@ def worst_point(result):
 @FEW
 @given(seed=SEEDS)
 def test_affine_losses(kind, seed):
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng([seed, KINDS.index(kind)])
     declarations, points = draw_set(kind, rng)
     base, slopes, shift = (
         rng.integers(-3, 4, (3, 2)),
@@ -61,9 +61,10 @@ upper {{
 
 @pytest.mark.parametrize("kind", KINDS[1:])
 @FEW
-@given(seed=SEEDS, unit=st.sampled_from([1, 1e-3, 1e5]), with_products=st.booleans())
-def test_recourse(kind, seed, unit, with_products):
-    rng = np.random.default_rng(seed)
+@given(seed=SEEDS)
+def test_recourse(kind, seed):
+    rng = np.random.default_rng([seed, KINDS.index(kind)])
+    unit, with_products = float(rng.choice([1, 1e-3, 1e5])), rng.integers(0, 2)
     (declarations, points), problem = draw_set(kind, rng), Recourse(rng)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(by_duality, "_FEW_VERTICES", 0 if with_products else np.inf)
