@@ -6,7 +6,7 @@ times the distance from x to the limit that its sign points at. So a residual co
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,7 +21,7 @@ ROUNDING = 2e-15
 """The share of its terms within which a sum cannot be told from zero."""
 _SMALL, _SMALL_AMONG_ALL = 1e-9, 1e-13
 """A reduced cost below these shares of its own terms, or of a basic column's, is rounding error."""
-_NEGLIGIBLE = 1e-9
+_NEGLIGIBLE, _NOISY_DUAL = 1e-9, 1e-11
 _MOST_DENSE_ENTRIES = 4000
 
 
@@ -73,6 +73,15 @@ class Certifier:
 
     def weigh(self, values: Floats, duals: Floats, limits: Limits | None = None) -> Certificate:
         """For one point, or for a row of `values`, `duals` and both `limits` for each of many."""
+        certificate = self._weigh(values, duals, limits)
+        if (certificate.bound > -np.inf).all():
+            return certificate
+        # Any multipliers give a bound. Without their noise, a free column such as an angle has no cost.
+        noisy = np.abs(duals) <= _NOISY_DUAL * np.abs(duals).max(axis=-1, keepdims=True, initial=0.0)
+        cleaned = self._weigh(values, np.where(noisy, 0.0, duals), limits)
+        return replace(certificate, bound=np.maximum(certificate.bound, cleaned.bound))
+
+    def _weigh(self, values: Floats, duals: Floats, limits: Limits | None) -> Certificate:
         width, (matrix, sizes, _, _) = self._program.width, self._matrices
         lower, upper = limits or limits_of(self._program)
         least, most = lower[..., :width], upper[..., :width]
