@@ -59,15 +59,15 @@ class Template:
         """With one sample's coefficients."""
         if (terms := self.terms) is None:
             return self
-        program, places = self.program, (terms.rows, terms.columns)
-        drawn = sparse.csr_array((terms.coefficients @ point, places), (terms.height, program.width))
-        matrix = sparse.csr_array(program.matrix + drawn[:-1])
-        matrix.eliminate_zeros()
-        return replace(
-            self,
-            program=replace(program, cost=program.cost + drawn[[-1]].toarray()[0], matrix=matrix),
-            terms=None,
+        program, drawn, prices = self.program, terms.coefficients @ point, terms.rows == self.program.height
+        cost, matrix = (
+            program.cost + np.bincount(terms.columns, drawn * prices, program.width),
+            program.matrix,
         )
+        if not prices.all():
+            places = terms.rows[~prices], terms.columns[~prices]
+            matrix = matrix + sparse.csr_array((drawn[~prices], places), matrix.shape)
+        return replace(self, program=replace(program, cost=cost, matrix=matrix), terms=None)
 
     def programs(self, design: Floats, points: Floats) -> Iterator[Program]:
         for point, shift in zip(points, self.shifts(design, points), strict=True):

@@ -129,6 +129,8 @@ def _without_products(
         for factor, other in (product.arguments, product.arguments[::-1]):
             values = factor.at(points)
             known = depends[product.target] & ~_reads(factor, depends) & (values == values[0]).all(axis=0)
+            if not known.any():
+                continue
             weights = widen(body.matrix, problem.width)[:, product.target[known]]
             terms = other.take(np.flatnonzero(known), ()) * values[0, known]
             terms -= Affine.of_columns((), product.target[known])
