@@ -24,7 +24,7 @@ _MOST_ROUNDS, _MOST_FINENESS = 60, 2
 _POLISHING_ROUNDS = ((2_000, 8), (30_000, 2), (300_000, 1))
 """Up to so many copies of tangents, so many more rounds follow once the gap is closed."""
 _MOST_EVEN_TANGENTS = 50_000
-_STEEPER = "the objective has no bound with steeper tangents either; the steepest tried were 1e10"
+_STEEPER = "no tangent bounds the objective; far denser and steeper ones than the first were tried"
 
 
 @dataclass(eq=False)
@@ -67,13 +67,15 @@ class OuterApproximation:
     def _first_round(self) -> tuple[Answer, Answer]:
         """Too few tangents may leave a bounded model without a bound."""
         while True:
-            last = self.plan.tangents.fineness >= _MOST_FINENESS or self.settings.clock.expired
+            last = self.plan.tangents.fineness >= _MOST_FINENESS
             if last or unbounded_level(self.plan) is None:
                 found, answer = self._round()
                 if found.status != "unbounded":
                     return found, answer
                 if last:
                     return found, replace(answer, assumptions=(*answer.assumptions, _STEEPER))
+            if self.settings.clock.expired:
+                raise OutOfTime
             self.plan = self.replan(self.plan.tangents.finer())
 
     def _round(self, whole: Floats | None = None) -> tuple[Answer, Answer]:
