@@ -29,19 +29,19 @@ def assert_same_as_whole(text):
     assert [step["effect"] for step in result.steps if step["pass"] == "barrier"] == ["exact"]
 
 
-@fewer(3)
+@fewer(5)
 @given(seeds, st.integers(1, 3), st.booleans(), st.booleans(), st.sampled_from(["link", "dc"]), units, units)
 def test_regions_with_storage(seed, regions, shed, cap, lines, power, money):
     assert_same_as_whole(system(seed, 48, regions, shed, cap, lines, power=power, money=money))
 
 
-@fewer(10)
+@fewer(15)
 @given(seeds, st.integers(1, 2), st.booleans())
 def test_counts_of_units(seed, regions, shed):
     assert_same_as_whole(system(seed, 24, regions, shed, counts=True))
 
 
-@fewer(6)
+@fewer(10)
 @given(seeds, st.sampled_from(["expectation(value(run), Years)", "worst(value(run), Years)"]))
 def test_a_lower_level(seed, aim):
     assert_same_as_whole(two_levels(seed, aim=aim))
