@@ -3,15 +3,14 @@
 import numpy as np
 
 from hesc.backends.methods.answer import Answer
-from hesc.backends.methods.bilevel.branch_and_cut import run_branch_and_cut, with_bounded_designs
 from hesc.backends.methods.bilevel.complementarity import run_complementarity
 from hesc.backends.methods.bilevel.descent import run_descent
 from hesc.backends.methods.bilevel.heuristic import run_heuristic
 from hesc.backends.methods.bilevel.max_min import MaxMin, run_max_min
 from hesc.backends.methods.bilevel.replies import NoOptimum
-from hesc.backends.methods.bilevel.reply_branching import run_regions
 from hesc.backends.methods.bilevel.search import Search, Unbounded
 from hesc.backends.methods.bilevel.sizes import Sizes
+from hesc.backends.methods.bilevel.trees import run_trees
 from hesc.backends.settings import OutOfTime, Settings
 from hesc.compiler.passes.bilevel.kkt_conditions import require_linear_followers
 from hesc.compiler.passes.bilevel.value_function import ValueFunctionForm, value_function_form
@@ -75,7 +74,7 @@ def _run(search: Search, method: str) -> None:
         return
     if point is not None and not form.relaxation.integer[form.linking].all():
         run_descent(search, point)
-    exact = [_run_max_min, _run_value_function]
+    exact = [_run_max_min, run_trees]
     if not any(part.program.integer.any() for part in form.parts):
         exact.insert(0 if method == "kkt" else 2, run_complementarity)
     # A method may end with a node that its tolerances cannot settle. Another then goes on from its bracket.
@@ -87,10 +86,3 @@ def _run(search: Search, method: str) -> None:
 def _run_max_min(search: Search) -> None:
     if (problem := MaxMin.of(search.form)) is not None:
         run_max_min(search, problem)
-
-
-def _run_value_function(search: Search) -> None:
-    if (bounded := with_bounded_designs(search)) is not None:
-        run_branch_and_cut(search, bounded)
-    else:
-        run_regions(search, Sizes.of(search.form))

@@ -3,7 +3,7 @@
 import heapq
 import itertools
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -53,31 +53,56 @@ class Bracket:
         self.settings.progress(self.method, self.rounds, lower, upper)
 
     def explore(self, root: Node, expand: Callable[[Node], tuple[float, Sequence[Node]]]) -> None:
-        """Search a tree: dive along first children, then go on from the lowest bound.
+        Tree(self, root, expand).advance()
 
-        `expand` gives a node's bound and children. A leaf keeps its bound, so one that a method could
-        not settle leaves the gap open.
-        """
-        order = itertools.count(0, -1)
-        waiting: list[tuple[float, int, Node]] = []
-        leaves = np.inf
-        bound, node = self.bound, root
+
+class Tree(Generic[Node]):
+    """A tree search that dives along first children, and then goes on from the lowest bound.
+
+    `expand` gives a node's bound and children. A leaf keeps its bound, so one that a method could not
+    settle leaves the gap open. Several trees may take turns on one bracket.
+    """
+
+    def __init__(
+        self, bracket: Bracket, root: Node, expand: Callable[[Node], tuple[float, Sequence[Node]]]
+    ) -> None:
+        self._bracket, self._expand = bracket, expand
+        self._order = itertools.count(0, -1)
+        self._next: tuple[float, Node] | None = bracket.bound, root
+        self._waiting: list[tuple[float, int, Node]] = []
+        self._leaves = np.inf
+
+    @property
+    def bound(self) -> float:
+        """What this tree has proven."""
+        waiting = self._waiting[0][0] if self._waiting else np.inf
+        return min(self._leaves, waiting, np.inf if self._next is None else self._next[0])
+
+    @property
+    def finished(self) -> bool:
+        return self._next is None or self._bracket.closed or self._bracket.settings.clock.expired
+
+    def advance(self, nodes: float = np.inf) -> None:
         try:
-            while not self.settings.clock.expired:
-                found, children = expand(node) if bound < self.cutoff else (bound, ())
-                bound = max(bound, found)
-                self.rounds += 1
-                if children and bound < self.cutoff:
-                    node = children[0]
-                    for child in children[1:]:
-                        heapq.heappush(waiting, (bound, next(order), child))
-                else:
-                    leaves = min(leaves, bound)
-                    if not waiting:
-                        bound = np.inf
-                        break
-                    bound, _, node = heapq.heappop(waiting)
-                    if min(bound, leaves) > self.bound:
-                        self.raise_bound(min(bound, leaves))
+            while self._next is not None and nodes > 0 and not self.finished:
+                self._next = self._after(*self._next)
+                nodes -= 1
+                if self.bound > self._bracket.bound:
+                    self._bracket.raise_bound(self.bound)
         finally:
-            self.raise_bound(min(bound, leaves, waiting[0][0] if waiting else np.inf))
+            self._bracket.raise_bound(self.bound)
+
+    def _after(self, bound: float, node: Node) -> tuple[float, Node] | None:
+        bracket = self._bracket
+        found, children = self._expand(node) if bound < bracket.cutoff else (bound, ())
+        bound = max(bound, found)
+        bracket.rounds += 1
+        if children and bound < bracket.cutoff:
+            for child in children[1:]:
+                heapq.heappush(self._waiting, (bound, next(self._order), child))
+            return bound, children[0]
+        self._leaves = min(self._leaves, bound)
+        if not self._waiting:
+            return None
+        bound, _, node = heapq.heappop(self._waiting)
+        return bound, node

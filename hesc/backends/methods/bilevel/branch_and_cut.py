@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from hesc.backends.methods.bilevel.boxes import Box, Propagation, PseudoCosts
+from hesc.backends.methods.bilevel.bracket import Tree
 from hesc.backends.methods.bilevel.interdiction import Cut, Interdiction
 from hesc.backends.methods.bilevel.pool import Pool
 from hesc.backends.methods.bilevel.replies import Reply
@@ -26,7 +27,7 @@ _SPARE_CUTS = 100
 
 
 def with_bounded_designs(search: Search) -> Program | None:
-    """The relaxation with finite bounds on the linking columns, if this method suits the problem."""
+    """The relaxation with finite bounds on the linking columns, if they are integers that have such."""
     form, program = search.form, search.form.relaxation
     if not program.integer[form.linking].all() or not len(form.linking) or np.isinf(search.bound):
         return None
@@ -40,23 +41,20 @@ def with_bounded_designs(search: Search) -> Program | None:
                 return None
             bounds[column] = sign * np.ceil(reach.objective - 1e-6)
         session.set_cost(np.array([column]), 0.0)
-    binary = ((upper - lower)[form.linking] <= 1).all()
-    if binary or all(part.program.integer.all() for part in form.parts):
-        return replace(program, lower=lower, upper=upper)
-    return None
+    return replace(program, lower=lower, upper=upper)
 
 
-def run_branch_and_cut(search: Search, program: Program) -> None:
+def tree_of_boxes(search: Search, program: Program) -> Tree[Box]:
     search.method = "value-function"
-    tree = _Tree(search, program)
+    boxes = _Boxes(search, program)
     detail = "branching on the linking decisions, with each lower level's objective capped by known replies"
     notes = ["no big-M is used"]
-    notes += [f"interdiction cuts for `{each.part.name}`" for each in tree.interdictions.values()]
+    notes += [f"interdiction cuts for `{each.part.name}`" for each in boxes.interdictions.values()]
     search.steps.append(Step("branch-and-cut", "exact", detail, tuple(dict.fromkeys(notes))))
-    search.explore(Box(program.lower, program.upper), tree.expand)
+    return Tree(search, Box(program.lower, program.upper), boxes.expand)
 
 
-class _Tree:
+class _Boxes:
     def __init__(self, search: Search, program: Program) -> None:
         self.search, self.program, self.linking = search, program, search.form.linking
         parts = search.form.parts

@@ -15,6 +15,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from hesc.backends.methods.bilevel.bracket import Tree
 from hesc.backends.methods.bilevel.cell_tightening import Envelopes
 from hesc.backends.methods.bilevel.policy import Policy, policy_around
 from hesc.backends.methods.bilevel.region import MARGIN, Region, Row
@@ -33,7 +34,7 @@ _ENDLESS = 200
 """Unbounded integers can give endless replies: this limits the depth, and the count of unbounded regions."""
 
 
-def run_regions(search: Search, sizes: Sizes | None) -> None:
+def tree_of_regions(search: Search, sizes: Sizes | None) -> Tree[Region]:
     search.method = "value-function"
     detail = "column-and-constraint generation, branching on the designs for which each reply is feasible"
     program = search.form.relaxation
@@ -43,7 +44,7 @@ def run_regions(search: Search, sizes: Sizes | None) -> None:
         )
     search.steps.append(Step("column-and-constraint", "exact", detail, ("no big-M is used",)))
     envelopes = None if sizes is None else Envelopes(search, sizes)
-    search.explore(Region(search.form), _Regions(search, envelopes).expand)
+    return Tree(search, Region(search.form), _Regions(search, envelopes).expand)
 
 
 class _Regions:
@@ -51,9 +52,10 @@ class _Regions:
         self.search, self.envelopes, self.clock = search, envelopes, search.settings.clock
         self.relaxation = program = search.form.relaxation
         self.endless = bool(np.isinf(program.upper - program.lower)[program.integer].any())
-        self.unbounded = 0
+        self.unbounded = self.expanded = 0
 
     def expand(self, region: Region) -> tuple[float, list[Region]]:
+        self.expanded += 1
         bound = -np.inf
         if self.envelopes is not None:
             bound, region = self.envelopes.shrink(region)
@@ -121,7 +123,7 @@ class _Regions:
 
     def _complete(self, point: Floats, bound: float) -> None:
         """Look for a better point at this design. The restricted MILP is dear, so it runs ever less."""
-        thorough = self.search.rounds.bit_count() == 1
+        thorough = self.expanded.bit_count() == 1
         self.search.complete(point[: self.relaxation.width], bound if thorough else np.inf)
 
     def _branch(self, region: Region, point: Floats, even_if_optimal: bool = False) -> list[Region]:
