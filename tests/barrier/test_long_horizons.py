@@ -123,3 +123,10 @@ def test_a_stop_leaves_a_checked_design():
     answer = Pipeline(model.problem, settings).solve()
     assert answer.status == "feasible" and answer.solution is not None
     assert answer.bound <= model.solve(method="extensive").objective < answer.objective
+
+
+def test_a_large_model_stops_soon_after_the_gap_is_met(monkeypatch, model, whole):
+    monkeypatch.setattr("hesc.backends.methods.barrier.linear._WORK_BEYOND_GAP", 0)
+    result = model.solve(gap=1e-3)
+    assert result.status == "optimal" and 1e-9 < result.gap <= 1e-3
+    assert result.bound <= whole.objective <= result.objective
