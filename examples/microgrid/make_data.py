@@ -1,6 +1,6 @@
-"""Write data/*.csv from the typical year for Miami that pvlib ships. Needs `pip install pvlib`.
+"""Write data/*.csv: synthetic samples with the statistics that the thesis states. Needs `pip install pvlib`.
 
-The weather is NREL's (TMY2, station 12839). The load is synthetic, and follows the real temperature.
+The sun is fitted to NREL's typical year for Miami (TMY2, station 12839), as pvlib ships it.
 """
 
 from pathlib import Path
@@ -9,7 +9,11 @@ import numpy as np
 import pandas as pd
 import pvlib
 
-SAMPLES = 90
+# From section 3.4.1 of the thesis.
+SAMPLES = 182  # to plan on, and as many to test on
+MEAN_ENERGY = 160.6  # MWh of load in a sample's four days
+LOAD_DEVIATION, MOST_LOAD = 0.2, 4  # MW
+
 SEASON_OF_MONTH = np.array([3, 3, 0, 0, 0, 1, 1, 1, 2, 2, 2, 3])
 
 
@@ -25,32 +29,39 @@ def pv_output(weather: pd.DataFrame, site: dict) -> np.ndarray:
     return np.clip(pvlib.pvsystem.pvwatts_dc(on_panel, cell.to_numpy(), 0.96, -0.004), 0, 1)
 
 
-def town_load(celsius: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """In MW: a base, peaks at noon and in the evening, cooling, and noise by day and by hour."""
-    hour = np.arange(24) + 0.5
+def new_days(real: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """New days like the rows of `real`, since one year has too few.
+
+    A day's yield is drawn from the beta distribution with the real days' mean, variance and maximum. Its hours
+    are those of the real day of nearest yield, scaled.
+    """
+    yields = real.sum(axis=1)
+    mean, variance = (yields / yields.max()).mean(), (yields / yields.max()).var()
+    concentration = mean * (1 - mean) / variance - 1
+    drawn = yields.max() * random.beta(mean * concentration, (1 - mean) * concentration, SAMPLES)
+    nearest = abs(drawn[:, None] - yields).argmin(axis=1)
+    return np.minimum(real[nearest] * (drawn / yields[nearest])[:, None], 1)
+
+
+def town_load(random: np.random.Generator) -> np.ndarray:
+    """In MW: a base, peaks at noon and in the evening, and independent normal noise in each hour."""
+    hour = np.arange(96) % 24 + 0.5
     habit = 1.1 + 0.5 * np.exp(-(((hour - 12) / 4) ** 2)) + 0.8 * np.exp(-(((hour - 19.5) / 2.5) ** 2))
-    noise = random.normal(1, 0.05, (365, 1)) * random.normal(1, 0.03, (365, 24))
-    return np.clip((habit + 0.07 * np.maximum(celsius - 22, 0)) * noise, 0, 4)
+    mean = MEAN_ENERGY * habit / habit.sum()
+    return np.clip(random.normal(mean, LOAD_DEVIATION, (SAMPLES, 96)), 0, MOST_LOAD)
 
 
 def main() -> None:
     weather, site = pvlib.iotools.read_tmy2(Path(pvlib.__file__).parent / "data" / "12839.tm2")
-    random = np.random.default_rng(0)
-    series = {
-        "sun": pv_output(weather, site).reshape(365, 24),
-        "load": town_load(weather["DryBulb"].to_numpy().reshape(365, 24) / 10, random),
-    }
+    year = pv_output(weather, site).reshape(365, 24)
     season = SEASON_OF_MONTH[weather.index.month[::24] - 1]
     header = ",".join(f"h{hour:02}" for hour in range(1, 97))
-    # Alternate days are held out, so that no day is both planned on and tested on.
-    for parity, suffix in enumerate(("", "_test")):
-        pools = [np.flatnonzero(season == each)[parity::2] for each in range(4)]
-        days = np.column_stack([random.permutation(np.resize(pool, SAMPLES)) for pool in pools])
-        for name, values in series.items():
+    random = np.random.default_rng(0)
+    for suffix in ("", "_test"):
+        sun = np.hstack([new_days(year[season == each], random) for each in range(4)])
+        for name, values in (("sun", sun.round(3)), ("load", town_load(random).round(2))):
             path = Path(__file__).parent / "data" / f"{name}{suffix}.csv"
-            np.savetxt(
-                path, values[days].reshape(SAMPLES, 96).round(3), "%g", ",", header=header, comments=""
-            )
+            np.savetxt(path, values, "%g", ",", header=header, comments="")
 
 
 if __name__ == "__main__":
