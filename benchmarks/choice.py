@@ -7,7 +7,7 @@ from pathlib import Path
 from benchmarks.harness import HESC, REFERENCE, ROOT, table, timed
 
 MERGED, BILEVEL = ("extensive", "barrier", "benders"), ("kkt", "value-function")
-GAPS = dict.fromkeys(["hybrid_plant", "hydrogen_dispatch", "low_carbon_grid", "offgrid_hydrogen"], 1e-3)
+GAPS = {"hybrid_plant": 2e-3, "hydrogen_dispatch": 1e-3, "low_carbon_grid": 1e-3, "offgrid_hydrogen": 1e-2}
 """As in their READMEs."""
 REFERENCES = ["remote_plant", "microgrid", "grid", "integer_follower", "scale/year", "scale/regions"]
 

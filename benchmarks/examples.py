@@ -1,12 +1,13 @@
 """The commands of the examples' READMEs that are too slow for the tests, checked in the same way."""
 
+import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
 from benchmarks.harness import ROOT, table, timed
-from benchmarks.transcripts import commands_of_page, copy_of
+from benchmarks.transcripts import Mismatch, commands_of_page, copy_of
 
 
 def rows(example: Path) -> Iterator[list[str]]:
@@ -21,8 +22,17 @@ def rows(example: Path) -> Iterator[list[str]]:
                 yield [f"`{' '.join(command.line.split())}`", f"{seconds:.0f}"]
 
 
-def run() -> str:
-    found = [row for page in sorted(ROOT.glob("examples/*/README.md")) for row in rows(page.parent)]
+def run(names: Sequence[str] = ()) -> str:
+    found, failures = [], []
+    for name in names or sorted(page.parent.name for page in ROOT.glob("examples/*/README.md")):
+        try:
+            for row in rows(ROOT / "examples" / name):
+                print(*row, file=sys.stderr)
+                found.append(row)
+        except Mismatch as failure:  # go on, so that one long run shows every example that fails
+            failures.append(str(failure))
+    if failures:
+        raise Mismatch("\n".join(failures))
     return (
         "## The examples' slow commands\n\n"
         "Each command that an example's README marks `# slow` ran once, as a whole process, and gave the "
@@ -31,4 +41,4 @@ def run() -> str:
 
 
 if __name__ == "__main__":
-    print(run())
+    print(run(sys.argv[1:]))

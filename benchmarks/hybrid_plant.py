@@ -1,4 +1,4 @@
-"""The relaxation, a weighted sum, the heuristic and the exact method, on the hybrid plant example."""
+"""The relaxation, a weighted sum and the heuristic, on the hybrid plant example."""
 
 import time
 from typing import Any
@@ -8,12 +8,11 @@ from benchmarks.harness import ROOT, table
 from hesc.results.result import Result
 
 MODEL = ROOT / "examples" / "hybrid_plant" / "hybrid_plant.hes"
-GAP = 1e-3
+GAP = 2e-3
 WAYS: dict[str, tuple[dict[str, Any], str]] = {
     "Relaxation": ({"compromise": 1}, "auto"),
     "Weighted sum": ({"compromise": 0.3}, "auto"),
     "Heuristic": ({}, "heuristic"),
-    "Exact": ({}, "auto"),
 }
 
 

@@ -32,8 +32,8 @@ def pv_output(weather: pd.DataFrame, site: dict) -> np.ndarray:
 def new_days(real: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """New days like the rows of `real`, since one year has too few.
 
-    A day's yield is drawn from the beta distribution with the real days' mean, variance and maximum. Its hours
-    are those of the real day of nearest yield, scaled.
+    A day's yield is drawn from the beta distribution with the real days' mean, variance and maximum. Its
+    hours are those of the real day of nearest yield, scaled.
     """
     yields = real.sum(axis=1)
     mean, variance = (yields / yields.max()).mean(), (yields / yields.max()).var()

@@ -1,8 +1,8 @@
 """Write data/days.csv: a typical day for each season. Every series is synthetic.
 
-The study gives no series. It says that summer has a surplus and winter a deficit, and that its ranges of sizes
-were drawn around good designs. So the load is what the middle of those ranges can just serve, in energy and in
-power.
+The study gives no series. It says that summer has a surplus and winter a deficit, and that its ranges of
+sizes were drawn around good designs. So the load is what the middle of those ranges can just serve, in energy
+and in power.
 """
 
 from pathlib import Path

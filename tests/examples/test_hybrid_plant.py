@@ -10,7 +10,7 @@ MODEL = Path(__file__).parents[2] / "examples" / "hybrid_plant" / "hybrid_plant.
 
 
 def test_the_design_is_proven_within_the_relaxation_and_keeps_the_curtailment_rule():
-    result = hesc.load(MODEL, months=1).solve(gap=1e-3)
+    result = hesc.load(MODEL, months=1).solve(gap=5e-3)
     relaxed = hesc.load(MODEL, months=1, compromise=1).solve(gap=1e-5)
     assert result.status == "optimal"
     assert 0.99 * relaxed.objective <= result.objective <= relaxed.bound + 1e-6

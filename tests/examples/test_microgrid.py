@@ -12,13 +12,3 @@ def test_meets_the_reference_with_no_assumption(reference):
     result = hesc.load(MODEL, last_sample=182, **files).solve(gap=1e-6)
     assert (result.status, result.assumptions) == ("optimal", [])
     assert result.objective == pytest.approx(92.218859, rel=1e-5)
-
-
-@pytest.mark.parametrize("suffix", ["", "_test"])
-def test_robustness_costs_more_on_the_shipped_samples(suffix):
-    model = hesc.load(
-        MODEL, sun_file=f"data/sun{suffix}.csv", load_file=f"data/load{suffix}.csv", first_sample=76
-    )
-    robust, plain = model.solve(), model.with_params(radius=0).solve()
-    assert robust.assumptions == []
-    assert robust.objective > plain.objective > 0

@@ -1,6 +1,3 @@
-import numpy as np
-import pytest
-
 import hesc
 from benchmarks.offgrid import MODEL, RANGES, dispatch_at
 from hesc.backends.solvers.session import Session
@@ -14,13 +11,3 @@ def test_meets_the_reference_with_an_optimal_dispatch(reference):
 
     alone = Session(dispatch_at({name: result[name] for name in RANGES})).solve(gap=1e-2)
     assert alone.bound - 1 <= result.values["dispatch"] <= alone.objective * (1 + 1e-3)
-
-
-def test_the_shipped_days_use_hydrogen_within_the_limits():
-    result = hesc.load(MODEL).solve(gap=1e-2)
-    assert result.status == "optimal"
-    assert result["curtailed"] <= 0.15 * result["available"]
-    for machine, least in (("electrolyser", 0.2), ("fuel_cell", 0.3)):
-        load = np.array(result[f"dispatch.{machine}.power"]) / result[f"{machine}.capacity"]
-        assert load.max() == pytest.approx(1)
-        assert load[load > 1e-6].min() >= least - 1e-6

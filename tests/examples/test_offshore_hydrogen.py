@@ -19,10 +19,12 @@ TABLE_1 = {
 
 
 def at_published_sizes(scheme):
-    """The limits are lifted, since the sizes were found for other weather."""
+    """The cable of scheme 3 is too small for our load, and its cost is not compared."""
     sizes, cable = TABLE_1[scheme]
     held = {"least": sizes, "most": sizes, "least_cable": cable, "most_cable": cable}
-    return hesc.load(MODEL, scheme=scheme, curtailment_limit=1, purchase_limit=1e5, **held).solve()
+    return hesc.load(
+        MODEL, scheme=scheme, with_transmission=scheme in (2, 4), purchase_limit=1e5, **held
+    ).solve()
 
 
 @pytest.mark.parametrize(
@@ -41,7 +43,7 @@ def test_the_published_costs(scheme, published):
 
 
 def test_the_load_is_served_first_and_the_other_costs_are_as_by_hand():
-    result, load = at_published_sizes(4), pd.read_csv(FOLDER / "data" / "days.csv")["load"]
+    result, load = at_published_sizes(4), pd.read_csv(FOLDER / "data" / "windy_day.csv")["load"]
     generated, direct = (np.ravel(result[f"operation.{name}"]) for name in ("generated", "direct"))
     assert direct == pytest.approx(np.minimum(generated, load), rel=1e-6)
     renewed = 2536 * 3840 * sum(1.05**-n for n in (5, 10, 15, 20)) + (15977 * 3450 + 350 * 2800) * 1.05**-15

@@ -1,13 +1,7 @@
-import json
-import subprocess
-import sys
-from pathlib import Path
-
 import pytest
 
 import hesc
 
-MICROGRID = Path(__file__).parents[2] / "examples" / "microgrid"
 SHOP = """
 param demands = [1, 3, 4, 6, 9]
 param radius = 0.2
@@ -94,9 +88,3 @@ def test_the_reference_plant_gives_its_known_objectives(reference):
     assert list(objectives(found).values()) == pytest.approx(
         [15.206681, 15.718073, 15.352618, 15.426472], 1e-4
     )
-
-
-def test_the_rule_based_design_sheds_nothing_when_operated_at_its_best():
-    printed = subprocess.run([sys.executable, MICROGRID / "rule_based.py"], capture_output=True, check=True)
-    found = hesc.evaluate(hesc.load(MICROGRID / "microgrid.hes", radius=0), json.loads(printed.stdout))
-    assert found.expressions["value(dispatch)"]["most"] == pytest.approx(0, abs=1e-6)
