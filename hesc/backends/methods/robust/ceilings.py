@@ -6,6 +6,8 @@ centres is at most the mixture of their losses. Both are LPs, and either may be 
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 from scipy import sparse
 
@@ -14,6 +16,7 @@ from hesc.backends.methods.robust.fixed_loss import FixedLoss, loss_at
 from hesc.backends.methods.robust.sharing import BallWorkers
 from hesc.backends.methods.robust.slopes import Slopes
 from hesc.backends.methods.robust.supports import Box
+from hesc.backends.methods.subproblem import SubproblemFailed
 from hesc.backends.settings import Clock, OutOfTime
 from hesc.backends.solvers.session import Session
 from hesc.compiler.arrays import Floats
@@ -64,13 +67,14 @@ def _rule(ball: Ball, loss: FixedLoss, centre: int) -> DecisionRule:
 def _steepest_on_box(ball: Ball, clock: Clock, loss: FixedLoss, centre: int, target: float) -> float:
     """The rule minimises the sum of the excesses over a target, so a higher target may lower the greatest."""
     rule, best = _rule(ball, loss, centre), np.inf
-    for _ in range(_TARGETS):
-        if (slopes := rule.slopes(target, clock)) is None:
-            break
-        best = min(best, float(slopes.max(initial=0.0)))
-        if best <= _CLOSE * target:
-            break
-        target += (best - target) / 2
+    with suppress(SubproblemFailed):
+        for _ in range(_TARGETS):
+            if (slopes := rule.slopes(target, clock)) is None:
+                break
+            best = min(best, float(slopes.max(initial=0.0)))
+            if best <= _CLOSE * target:
+                break
+            target += (best - target) / 2
     return best
 
 

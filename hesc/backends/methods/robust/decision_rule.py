@@ -20,7 +20,7 @@ from hesc.compiler.arrays import Bools, Floats, Ints, Matrix, selection
 from hesc.compiler.program import Program
 
 _MOST_ROUNDS = 25
-_TOLERANCE = 1e-7
+_TOLERANCE, _NOISE = 1e-7, 1e-11
 _THRIFT, _OVERUSE = 1e-4, 30.0
 """The costs of using all of a bound's slack, and of using as much again, against one of excess slope."""
 _SMALL_SLACK = 0.01
@@ -127,7 +127,7 @@ class DecisionRule:
             change = np.where(bounded, np.clip(values[:-1], 0.0, self._slacks), values[:-1])
             if np.abs(self._equations @ change - limits[:-1]).max(initial=0.0) > 10 * _TOLERANCE:
                 return False
-            slope, uses = (self._cost @ change + direct) / room, change * bounded
+            slope, uses = (self._cost @ change + direct) / room, change * (bounded & (change > _NOISE))
             if max(slope - target, 0.0) + prices @ uses < worth[move] - _TOLERANCE:
                 self._moves.append(move)
                 self._slopes.append(slope)
@@ -153,9 +153,13 @@ class DecisionRule:
             np.append(ones, self._slacks[scarce]),
         )
         zeros = np.zeros(len(cost))
-        outcome = Session(Program(cost, matrix, floors, ceilings, zeros, zeros + np.inf, zeros > 0)).solve()
-        if outcome.values is None or outcome.row_duals is None:
+        # The mixture is tested afterwards, so it needs no certificate.
+        session = Session(
+            Program(cost, matrix, floors, ceilings, zeros, zeros + np.inf, zeros > 0), presolve="off"
+        )
+        if session.run() != "optimal" or (values := session.backend.values()) is None:
             raise SubproblemFailed("decision rule")
-        prices = np.zeros(len(self._slacks))
-        prices[scarce] = np.maximum(-outcome.row_duals[len(moves) :], 0.0)
-        return np.maximum(outcome.values[:count], 0.0), prices, outcome.row_duals[: len(moves)]
+        duals, prices = session.backend.duals()[0], np.zeros(len(self._slacks))
+        prices[scarce] = np.maximum(-duals[len(moves) :], 0.0)
+        shares = np.maximum(values[:count], 0.0)
+        return shares / np.bincount(self._moves, shares)[self._moves], prices, duals[: len(moves)]
