@@ -17,7 +17,7 @@ from hesc.compiler.arrays import Affine, Floats, Ints, selection
 from hesc.compiler.builder import counting, spread, times
 from hesc.compiler.parametric import Places
 from hesc.compiler.program_builder import ProgramBuilder
-from hesc.compiler.staged import Ball, Staged
+from hesc.compiler.staged import Ball, Recourse, Staged
 
 _MOST_NONZEROS = 300_000
 
@@ -27,7 +27,22 @@ def blockwise_form(staged: Staged) -> Staged | None:
     builder = ProgramBuilder(staged.master)
     if not all(_add_copies(builder, ball) for ball in staged.balls):
         return None
-    return replace(staged, master=builder.build(), balls=())
+    kept = tuple(
+        each for each in staged.recourses if not any(_repeats(staged, each, b) for b in staged.balls)
+    )
+    return replace(staged, master=builder.build(), recourses=kept, balls=())
+
+
+def _repeats(staged: Staged, recourse: Recourse, ball: Ball) -> bool:
+    """Whether a recourse serves only for the ball's loss at the centres, which the copies now give."""
+    if recourse.values is None or recourse.decisions is not None or recourse.follower:
+        return False
+    program = staged.master.program
+    reading, staying = (
+        abs(program.matrix[:, c]).sum(axis=1) > 0 for c in (recourse.values, ball.epigraphs.ravel())
+    )
+    alone = reading.any() and staying[reading].all() and not program.cost[recourse.values].any()
+    return bool(alone) and recourse.points is ball.centres and not staged.transports
 
 
 def _add_copies(builder: ProgramBuilder, ball: Ball) -> bool:

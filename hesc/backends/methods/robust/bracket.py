@@ -169,7 +169,7 @@ class Bracket:
                     # The worst distribution mixes the moves that are best on either side of the multiplier.
                     for multiplier in np.outer(values[ball.multiplier] / ball.slopes, (0.999, 1.001)).ravel():
                         search.probe(design, moves.best(multiplier).points)
-        return found
+        return replace(found, starts=(), oracles=())  # They are for the recourses that it kept.
 
     def add_pieces(self, values: Floats) -> None:
         program = self.staged.master.program
