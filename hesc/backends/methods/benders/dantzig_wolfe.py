@@ -83,6 +83,7 @@ class DantzigWolfe:
         self._signs = np.concatenate([block.signs for block in blocks])
         readers = np.bincount(inputs, minlength=master.width)
         self.private = ((readers == 1) & (master.lower < master.upper))[inputs]
+        self.private[[self.links[block].stop - 1 for block in blocks if block.valued]] = False
 
         # The blocks' own cuts give way to their columns, and the duals of those cuts are the first prices.
         rows, owners = self._own_cuts(master.matrix, master.height - cuts)

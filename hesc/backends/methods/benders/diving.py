@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,6 +22,20 @@ _ROUNDS_A_STEP, _LAST_ROUNDS = 3, 40
 _RIGID = 100.0
 
 
+@dataclass(frozen=True)
+class Strategy:
+    """Distance from a mix costs `stiffness` times the usual price.
+
+    For the first `patience` steps, blocks that do not mix patterns stay free to help with the repair.
+    """
+
+    stiffness: float
+    patience: int
+
+
+STRATEGIES = (Strategy(0.1, 0), Strategy(0.1, 15), Strategy(_RIGID, 15))
+
+
 def restore(generation: DantzigWolfe, trial: Floats, tolerance: float, clock: Clock) -> Floats | None:
     """The master's values, with all integers taken at once from the accepted inputs nearest to a trial."""
     if not _fix_nearest(generation, generation.blocks, trial, _RIGID, clock):
@@ -30,18 +45,19 @@ def restore(generation: DantzigWolfe, trial: Floats, tolerance: float, clock: Cl
 
 
 def dive(
-    generation: DantzigWolfe, mix: Mix, stiffness: float, tolerance: float, clock: Clock
+    generation: DantzigWolfe, mix: Mix, strategy: Strategy, tolerance: float, clock: Clock
 ) -> Floats | None:
-    """The master's values, or None if the repair fails. Distance costs `stiffness` times the usual price."""
-    patterns = generation.patterns
+    """The master's values, or None if the repair fails."""
+    patterns, steps = generation.patterns, 0
     while free := [block for block in generation.blocks if block not in patterns]:
-        shares = mix.shares
-        patterns.update({block: next(iter(shares[block])) for block in free if len(shares[block]) == 1})
-        mixed = sorted((b for b in free if b not in patterns), key=lambda b: -max(shares[b].values()))
+        shares, steps = mix.shares, steps + 1
+        mixed = sorted((b for b in free if len(shares[b]) > 1), key=lambda b: -max(shares[b].values()))
+        if steps > strategy.patience or (mix.balanced and not mixed):
+            patterns.update({block: next(iter(shares[block])) for block in free if len(shares[block]) == 1})
         chosen = mixed[: math.ceil(_SHARE_A_STEP * len(mixed))]
-        if not _fix_nearest(generation, chosen, mix.values, stiffness, clock):
+        if not _fix_nearest(generation, chosen, mix.values, strategy.stiffness, clock):
             return None
-        rounds = _ROUNDS_A_STEP if len(chosen) < len(mixed) else _LAST_ROUNDS
+        rounds = _ROUNDS_A_STEP if len(patterns) < len(generation.blocks) else _LAST_ROUNDS
         if (repaired := generation.generate(clock, rounds, lambda _: tolerance)) is None:
             return None
         mix = repaired

@@ -7,7 +7,7 @@ from collections import Counter
 import numpy as np
 
 from hesc.backends.methods.benders.dantzig_wolfe import Block, DantzigWolfe
-from hesc.backends.methods.benders.diving import dive, restore
+from hesc.backends.methods.benders.diving import STRATEGIES, dive, restore
 from hesc.backends.methods.benders.master import Master
 from hesc.backends.methods.benders.pricing import Offer, Request
 from hesc.backends.methods.benders.trials import Trials
@@ -18,8 +18,6 @@ from hesc.compiler.arrays import Floats
 from hesc.compiler.program import Outcome, Program, relative_gap
 
 _MOST_RESTORES, _MOST_PASSES, _MOST_ROUNDS = 5, 25, 40
-_STIFFNESS = (0.1, 100.0, 0.5)
-"""For one choice of the master's integers, the next is taken when a pass makes no headway."""
 _HEADWAY = 0.8
 _ROUGH_GAP = 0.02
 
@@ -29,7 +27,8 @@ class Hulls:
 
     def __init__(self, master: Master, trials: Trials, settings: Settings) -> None:
         self._master, self._trials, self._settings = master, trials, settings
-        self._restores, self._passes, self._misses = 0, 0, Counter[bytes]()
+        self._restores = self._passes = 0
+        self._dives, self._exhausted = Counter[bytes](), set[bytes]()
 
     def restore(self, trial: Floats, clock: Clock) -> None:
         """Look for a valid design near a trial that some subproblem refuses."""
@@ -44,25 +43,27 @@ class Hulls:
     def tighten(self, trial: Floats) -> bool:
         """Work with the integers of a trial. Say whether that is still worth another trial."""
         choice = trial[self._master.program.integer].tobytes()
-        while self._misses[choice] < len(_STIFFNESS) and self._passes < _MOST_PASSES:
-            self._passes += 1
-            if self._pass(trial, _STIFFNESS[self._misses[choice]]):
+        while choice not in self._exhausted and self._passes < _MOST_PASSES:
+            self._passes, dives = self._passes + 1, self._dives[choice]
+            if self._pass(trial, choice):
                 return True
-            self._misses[choice] += 1
+            if self._dives[choice] == dives:
+                self._exhausted.add(choice)
         return False
 
-    def _pass(self, trial: Floats, stiffness: float) -> bool:
+    def _pass(self, trial: Floats, choice: bytes) -> bool:
+        """Say whether it made headway. Each dive for one `choice` of integers has another strategy."""
         master, trials, gap, clock = self._master, self._trials, self._settings.gap, self._settings.clock
         program, relaxed = self._relaxation(trial, clock)
         if relaxed.row_duals is None:
             return False
         generation = self._generation(program, relaxed)
-        best = trials.best.objective
+        best, closeness = trials.best.objective, gap / (20 if self._dives[choice] else 4)
 
         def enough(bound: float) -> float:
-            if relative_gap(best, bound) <= gap / 2:
+            if relative_gap(best, bound) <= 0.9 * gap:
                 return np.inf
-            return max(gap / 4 * abs(bound), min((best - bound) / 20, 0.01 * abs(bound)))
+            return max(closeness * abs(bound), min((best - bound) / 20, 0.01 * abs(bound)))
 
         mix = generation.generate(clock, _MOST_ROUNDS, enough)
         master.add(generation.cuts, trial)
@@ -72,8 +73,11 @@ class Hulls:
             master.choose_cuts(low.values)
         trials.raise_bound(-np.inf if master.program.integer.any() else low.bound)
         trials.report()
-        if mix is not None and self._is_open(low.bound):
-            values = dive(generation, mix, stiffness, max(gap, 1e-6) / 4 * abs(mix.objective), clock)
+        # Strategies differ only in inputs that a block has to itself.
+        untried = STRATEGIES[self._dives[choice] : None if generation.private.any() else 1]
+        if untried and mix is not None and self._is_open(low.bound):
+            self._dives[choice] += 1
+            values = dive(generation, mix, untried[0], max(gap, 1e-6) / 4 * abs(mix.objective), clock)
             self._try(values, program, clock)
         if not self._is_open(low.bound):
             return True
