@@ -24,3 +24,12 @@ def test_without_least_loads_ordinary_cuts_are_enough():
     decomposed = model.solve(method="benders")
     assert (decomposed.status, decomposed.method) == ("optimal", "benders")
     assert decomposed.objective == pytest.approx(model.solve(method="extensive").objective, rel=2e-4)
+
+
+def test_a_gap_above_the_duality_gap_keeps_every_microgrid_out_of_the_master():
+    model = hesc.load(MODEL, microgrids=6, hours=8)
+    whole, decomposed = model.solve(method="extensive"), model.solve(method="benders", gap=0.01)
+    assert (decomposed.status, decomposed.method) == ("optimal", "benders")
+    assert decomposed.bound <= whole.objective + 1e-6 <= 1.001 * decomposed.objective
+    (note,) = next(step["notes"] for step in decomposed.steps if step["pass"] == "benders")
+    assert "0 of 6 subproblems moved" in note
