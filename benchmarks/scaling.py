@@ -14,7 +14,7 @@ import hesc
 from benchmarks.harness import REFERENCE, process, table
 from hesc.backends.parallel.workers import LocalWorker
 
-SAMPLES = (182, 1092, 10_000)
+SAMPLES = (1092, 10_000)
 WORKERS = 16
 BYTES_A_SECOND = 125e6
 """A network of 1 Gbit/s."""
@@ -54,10 +54,11 @@ def measure(count: int) -> dict[str, float]:
 
         return wait
 
+    model_with(3).solve()  # Pays for the imports.
     model, rounds = model_with(count), [0]
     with mock.patch.object(LocalWorker, "start", metered):
         began = time.perf_counter()
-        result = model.solve(progress=lambda method, number, bound, best: rounds.append(number))
+        result = model.solve(workers=1, progress=lambda method, number, bound, best: rounds.append(number))
         seconds = time.perf_counter() - began
     if result.status != "optimal":
         raise RuntimeError(f"{count} samples: {result.status}")

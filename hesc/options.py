@@ -26,7 +26,7 @@ class Options:
     method: str = "auto"
     worst_case: str = "auto"
     solver: str = "highs"
-    workers: int = 1
+    workers: int | None = None
     cluster: str | None = None
     seed: int = 0
     optimiser: str = Swarm.optimiser
@@ -41,7 +41,7 @@ class Options:
         _require(
             "time-limit", self.time_limit, self.time_limit is None or self.time_limit > 0, "seconds, above 0"
         )
-        _require("workers", self.workers, self.workers >= 1, "1 or more")
+        _require("workers", self.workers, self.workers is None or self.workers >= 1, "1 or more")
         _require("seed", self.seed, self.seed >= 0, "0 or more")
         require_one_of("optimiser", self.optimiser, OPTIMISERS)
         _require("population", self.population, 4 <= self.population <= 1_000_000, "from 4 to 1,000,000")
@@ -62,13 +62,14 @@ class Options:
             self.gap,
             clock,
             self.solver.lower(),
-            self.workers,
+            self.workers or 1,
             self.cluster,
             self.seed,
             swarm=swarm,
             solver_options=self.solver_options,
             method=self.method,
             worst_case=self.worst_case,
+            any_workers=self.workers is None,
             **reporting,
         )
 

@@ -98,3 +98,5 @@ class Settings:
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     method: str = "auto"
     worst_case: str = "auto"
+    any_workers: bool = False
+    """The user named no number of workers, so a method may use every core where that pays."""

@@ -87,7 +87,7 @@ def _call(
     solver_option: Annotated[
         list[str] | None, typer.Option(metavar="KEY=VALUE", help="An option of the solver. Repeatable.")
     ] = None,
-    workers: Annotated[int, typer.Option(metavar="N", help="How many solves to run at once.")] = 1,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="How many solves to run at once.")] = None,
     cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The seed of all that is random.")] = 0,
     optimiser: Annotated[str, typer.Option(help="For --method search: idbo or dbo.")] = "idbo",

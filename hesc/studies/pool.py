@@ -22,7 +22,7 @@ def run_trials(
     trials: Mapping[Key, Trial], options: Options, take: Callable[[Key, dict[str, Any]], None]
 ) -> bool:
     """Hand on each outcome as it comes. Say whether all came, which they do unless Ctrl-C is pressed."""
-    workers = min(options.workers, len(trials))
+    workers = min(options.workers or 1, len(trials))
     try:
         if not trials or (workers == 1 and options.cluster is None):
             for key, trial in trials.items():

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from hesc.backends.methods.benders.aggregation import solve_aggregated
 from hesc.backends.methods.benders.cuts import Extension, Finding, without_big_ms
 from hesc.backends.methods.benders.pool import Pool
 from hesc.backends.methods.benders.transports import TransportCuts
@@ -37,7 +38,7 @@ class Master:
 
     def __init__(self, staged: Staged, settings: Settings) -> None:
         self.program = self._rigid = _with_value_floors(staged)
-        self._unsolved = 0
+        self._unsolved, self._last = 0, np.zeros(0)
         self._settings, self._moves, self.pool = (
             settings,
             TransportCuts(staged.transports),
@@ -106,7 +107,7 @@ class Master:
                 continue
             if outcome.values is None:
                 return outcome
-            slacks = self.pool.slacks(outcome.values)
+            slacks, self._last = self.pool.slacks(outcome.values), outcome.values
             if not (self._activate(slacks < _VIOLATED) or self._add_moves(outcome.values)):
                 self._session.delete_rows(self._rigid.height + self.pool.retire(slacks))
                 return replace(outcome, values=self._tidied(outcome.values))
@@ -174,6 +175,10 @@ class Master:
         """The simplex method pivots once for each new cut, and each pivot touches every sample."""
         many = len(self.pool.active) > 4 * _MOST_CUTS_FOR_SIMPLEX
         if self._unsolved > (0 if many else _MOST_CUTS_FOR_SIMPLEX):
+            program = self._with_cuts(self.pool.active).relaxed()
+            start = np.append(self._last, np.zeros(program.width - len(self._last)))
+            if (outcome := solve_aggregated(program, start, clock)) is not None:
+                return outcome
             self._session.reset()
             self._session.tune(algorithm="interior")
         outcome, self._unsolved = self._session.solve(clock), 0

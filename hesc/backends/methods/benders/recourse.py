@@ -15,6 +15,23 @@ from hesc.backends.solvers.choice import heeding
 from hesc.compiler.arrays import Affine, Floats
 from hesc.compiler.staged import Recourse
 
+_SHARD_NONZEROS, _MOST_SHARDS = 20_000, 64
+
+
+def work_of(recourse: Recourse) -> int:
+    """The nonzeros over all samples."""
+    return len(recourse.points) * int(recourse.template.program.matrix.nnz)
+
+
+def _shard_count(recourse: Recourse) -> int:
+    """A shard's solves start from one another, so shards that followed the workers would move the answer."""
+    whole = recourse.template.program.integer.any()
+    return min(
+        len(recourse.points),
+        _MOST_SHARDS,
+        _MOST_SHARDS if whole else 1 + work_of(recourse) // _SHARD_NONZEROS,
+    )
+
 
 class RecourseOracle:
     """`shares` has the worker of each shard, and its samples."""
@@ -24,7 +41,7 @@ class RecourseOracle:
         count = len(recourse.points)
         self.shares = [
             (workers.place(Shard(recourse.template, recourse.points[samples[0] : samples[-1] + 1])), samples)
-            for samples in np.array_split(np.arange(count), min(workers.size, count))
+            for samples in np.array_split(np.arange(count), _shard_count(recourse))
         ]
 
     def start(self, trial: Floats, clock: Clock) -> Callable[[], Finding]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from hesc.backends.methods.benders.cuts import Finding, Oracle
 from hesc.backends.methods.benders.integer import IntegerOracle, Valuation
 from hesc.backends.methods.benders.master import Master
-from hesc.backends.methods.benders.recourse import RecourseOracle
+from hesc.backends.methods.benders.recourse import RecourseOracle, work_of
 from hesc.backends.parallel.choice import workers_for
 from hesc.backends.parallel.workers import gather
 from hesc.backends.settings import Clock, Settings
@@ -20,7 +20,8 @@ class Trials:
     """`operations` has, for each recourse with integer decisions, those at the `best` design."""
 
     def __init__(self, staged: Staged, master: Master, settings: Settings) -> None:
-        self._master, self._settings, workers = master, settings, workers_for(settings)
+        self._master, self._settings = master, settings
+        workers = workers_for(settings, sum(map(work_of, staged.recourses)))
         self.recourses = [RecourseOracle(recourse, workers) for recourse in staged.recourses]
         whole = [oracle for oracle in self.recourses if oracle.recourse.template.program.integer.any()]
         self.integers = {
