@@ -61,7 +61,7 @@ class Mix:
 
 
 class DantzigWolfe:
-    """`bound` is the Lagrangian bound at the `centre` of the box, which `cuts` carry to the master.
+    """`bound` is the Lagrangian bound at the `centre` of the box, which `centre_cuts` carry to the master.
 
     A block in `patterns` has its integers fixed. From the first of those on, no cut is made.
     """
@@ -74,6 +74,7 @@ class DantzigWolfe:
         self.blocks, self.ask = blocks, ask
         self.patterns: dict[Block, bytes] = {}
         self.cuts: list[Affine] = []
+        self.centre_cuts: list[Affine] = []
         sizes = [len(block.inputs) for block in blocks]
         self.links = {
             b: slice(end - len(b.inputs), end) for b, end in zip(blocks, np.cumsum(sizes), strict=True)
@@ -147,7 +148,7 @@ class DantzigWolfe:
         if not self.patterns:
             self.cuts.append(self._lagrangian_cuts(prices, minima))
         if np.isfinite(minima).all() and (bound := rest + float(minima.sum())) > self.bound:
-            self.centre, self.bound = prices, bound
+            self.centre, self.bound, self.centre_cuts = prices, bound, self.cuts[-1:]
         return any(new)
 
     def _lagrangian_cuts(self, prices: Floats, minima: Floats) -> Affine:

@@ -66,7 +66,9 @@ class Hulls:
             return max(closeness * abs(bound), min((best - bound) / 20, 0.01 * abs(bound)))
 
         mix = generation.generate(clock, _MOST_ROUNDS, enough)
-        master.add(generation.cuts, trial)
+        # The other rounds' cuts slow the master's LP, and pay only for a shared or an integer design.
+        lean = generation.private.any() and not master.program.integer.any()
+        master.add(generation.centre_cuts if lean and generation.centre_cuts else generation.cuts, trial)
         with master.within(program.lower, program.upper):
             low = master.solve(clock)
         if low.values is not None:
