@@ -25,7 +25,10 @@ Aux = Annotated[Path | None, typer.Option(metavar="FILE", help="The lower level 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that are not hesc's own.")]
 Method = Annotated[
-    str, typer.Option(help="auto, extensive, barrier, benders, kkt, value-function, heuristic or search.")
+    str,
+    typer.Option(
+        help="auto, extensive, barrier, network, benders, kkt, value-function, heuristic or search."
+    ),
 ]
 WorstCase = Annotated[str, typer.Option(help="For Wasserstein sets: auto, lipschitz, pieces or exact.")]
 

@@ -48,7 +48,7 @@ class LimitSolver:
         relaxed = any(step.effect == "relaxed" for step in plan.steps)
         whole_operation = any(each.template.program.integer.any() for each in plan.staged.recourses)
         linear = not (whole_operation or plan.staged.master.program.integer.any())
-        self.convex = linear and not relaxed and method in ("barrier", "benders", "extensive")
+        self.convex = linear and not relaxed and method in ("barrier", "benders", "extensive", "network")
         self.precise = precise and self.convex and not plan.staged.balls
         if self.precise:
             # The points take a small part of the gap, and leave the rest to the lines between them.

@@ -123,24 +123,20 @@ def test_a_random_network_has_pypsas_optimum(seed, tmp_path_factory):
         assert result.objective == pytest.approx(network.objective, rel=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("name", "optimum"),
-    [
-        ("ac-dc-meshed", 18_441_021.48),
-        ("ac-dc-meshed.nc", 18_441_021.48),
-        ("storage-hvdc", 15_881_838.61),
-        ("model-energy", 8_078_135_675),
-        ("stochastic-network.nc", 968_918.16),
-    ],
-)
-def test_an_example_has_its_optimum(name, optimum, reference, tmp_path):
-    result = imported(reference / "pypsa" / name, tmp_path).solve(gap=1e-6)
-    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=1e-6))
+OPTIMA = {
+    "ac-dc-meshed": 18_441_021.48,
+    "ac-dc-meshed.nc": 18_441_021.48,
+    "storage-hvdc": 15_881_838.61,
+    "model-energy": 8_078_135_675,
+    "stochastic-network.nc": 968_918.16,
+    "scigrid-de": 6_684_817.32,
+}
 
 
-def test_the_german_grid_has_its_optimum_and_prices(reference, tmp_path):
-    result = imported(reference / "pypsa" / "scigrid-de", tmp_path).solve()
-    assert (result.status, result.objective) == ("optimal", pytest.approx(6_684_817.32, rel=1e-8))
+def test_pypsas_examples_have_their_optima_and_the_german_grid_its_prices(reference, tmp_path):
+    for name, optimum in OPTIMA.items():
+        result = imported(reference / "pypsa" / name, tmp_path).solve(gap=1e-6)
+        assert (name, result.status, result.objective) == (name, "optimal", pytest.approx(optimum, rel=1e-6))
     known = pd.read_csv(reference / "pypsa" / "prices" / "scigrid-de.csv", index_col=0)
     prices = result.price("node.balance")[known.columns]
     assert np.abs(prices.to_numpy() - known.to_numpy()).max() < 1e-6

@@ -39,8 +39,9 @@ def solve_program(
         if outcome.status in ("feasible", "no_solution") and clock.expired:
             raise OutOfTime
         return outcome
-    if not program.integer.any():
-        return _confirmed(program, settings, None, hints)
+    lower, upper = program.lower[program.integer], program.upper[program.integer]
+    if ((lower == upper) & (lower == np.round(lower))).all():
+        return _confirmed(program.relaxed(), settings, None, hints)
     if leverage(program).max() > _MOST_LEVERAGE:
         rough = replace(settings, gap=max(settings.gap, _ROUGH_GAP))
         first = _polished(program, _confirmed(program, rough, start, hints), rough)

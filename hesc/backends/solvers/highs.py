@@ -57,7 +57,7 @@ _HEURISTICS = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
 
 
 class Highs(Backend):
-    capabilities = frozenset({"bases", "rays", "interior_point", "start"})
+    capabilities = frozenset({"bases", "rays", "interior_point", "start", "columns"})
 
     @classmethod
     def checked_options(cls, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -122,6 +122,11 @@ class Highs(Backend):
     def add_rows(self, matrix: Matrix, lower: Floats, upper: Floats) -> None:
         starts, columns = _indices(matrix.indptr[:-1]), _indices(matrix.indices)
         _require(self.highs.addRows(len(lower), lower, upper, matrix.nnz, starts, columns, matrix.data))
+
+    def add_columns(self, matrix: Matrix, cost: Floats, lower: Floats, upper: Floats) -> None:
+        by_column = matrix.tocsc()
+        starts, rows = _indices(by_column.indptr[:-1]), _indices(by_column.indices)
+        _require(self.highs.addCols(len(cost), cost, lower, upper, matrix.nnz, starts, rows, by_column.data))
 
     def delete_rows(self, rows: Ints) -> None:
         self.highs.deleteRows(len(rows), _indices(rows))

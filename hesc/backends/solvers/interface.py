@@ -13,7 +13,15 @@ from hesc.dsl.diagnostics import did_you_mean
 from hesc.errors import HescError
 
 Capability: TypeAlias = Literal[
-    "bases", "rays", "interior_point", "start", "lazy_constraints", "sos1", "indicators", "products"
+    "bases",
+    "rays",
+    "interior_point",
+    "start",
+    "lazy_constraints",
+    "sos1",
+    "indicators",
+    "products",
+    "columns",
 ]
 Ending: TypeAlias = Literal["optimal", "infeasible", "unbounded", "stopped", "failed"]
 """`stopped` is by a limit or on request. `failed` includes "infeasible or unbounded"."""
@@ -132,6 +140,9 @@ class Backend(ABC):
         """The simplex iterations of the last run."""
 
     # The rest is there where `capabilities` says so. `Session` describes each.
+
+    def add_columns(self, matrix: Matrix, cost: Floats, lower: Floats, upper: Floats) -> None:
+        raise NotImplementedError
 
     def basis(self) -> Any:
         raise NotImplementedError

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from hesc.backends.solvers.certificate import Certificate, Certifier, limits_of
 from hesc.compiler.arrays import Floats, Ints, Matrix, stack
@@ -39,6 +40,12 @@ class LiveProgram:
         if len(lower):
             self._blocks.append(matrix)
             self.limits, self._certifier = np.hstack([self.limits, [lower, upper]]), None
+
+    def add_columns(self, matrix: Matrix, cost: Floats, lower: Floats, upper: Floats) -> None:
+        self._blocks, self._certifier = [sparse.hstack([self._matrix(), matrix], format="csr")], None
+        self._first = replace(self._first, integer=np.append(self._first.integer, np.zeros(len(cost), bool)))
+        self.limits = np.hstack([self.limits[:, : self.width], [lower, upper], self.limits[:, self.width :]])
+        self.cost, self.width = np.append(self.cost, cost), self.width + len(cost)
 
     def delete_rows(self, rows: Ints) -> None:
         if len(rows):

@@ -70,6 +70,12 @@ class Session:
         self.backend.add_rows(matrix, *limits)
         self._live.add_rows(matrix, *limits)
 
+    def add_columns(self, matrix: Matrix, cost: Floats, lower: ArrayLike, upper: ArrayLike) -> None:
+        """Continuous columns, with their entries in the rows that there are."""
+        limits = _each(lower, len(cost)), _each(upper, len(cost))
+        self.backend.add_columns(matrix, cost, *limits)
+        self._live.add_columns(matrix, cost, *limits)
+
     def delete_rows(self, rows: Ints) -> None:
         self.backend.delete_rows(rows)
         self._live.delete_rows(rows)
