@@ -28,8 +28,6 @@ farm[b in B] = Renewable(node[b], wind[b], running_cost = 0.01 * b, capacity = 9
 unit[b in B] = Thermal(node[b], running_cost = cost[b], capacity = 4)
 line[l in L] = Line(node[start[l]], node[end[l]], x[l], capacity = rating[l])
 """
-ACROSS_STEPS = "total(line[2].flow) == 1"
-"""It passes for a balance, which leaves the pivots singular, so the solver must take over."""
 PARTS = [
     "var kept[time] in 0..20\nvar given[time] in -5..5\nkept == prev(kept) - given\nnode[9].net += given",
     "var held[time] in 0..20\nnode[2].net += prev(held) - held",
@@ -37,7 +35,7 @@ PARTS = [
     "node[3].angle - node[5].angle in -0.4..0.4",
     "-1 <= unit[4].output - prev(unit[4].output) <= 1",
     "total(unit.output) <= 40",
-    ACROSS_STEPS,
+    "total(line[2].flow) == 1",
     "var shift[time] in -0.3..0.3\nshifter = Line(node[1], node[6], 0.2, phase_shift = shift, capacity = 3)",
     "island = Bus()\nfar = Load(island, 1)\ncable = Link(node[4], island, efficiency = 0.9, unit_cost = 2)",
     "opex += 0.7 * total(line[1].flow)",
@@ -78,7 +76,7 @@ def test_the_optimum_is_that_of_the_whole_lp(seed, parts, objective):
     model = hesc.parse("\n".join([grid(seed), *parts, objective]))
     found, whole = (model.solve(method=method, gap=1e-8) for method in ("network", "extensive"))
     assert (found.status, found.objective) == (whole.status, pytest.approx(whole.objective, rel=1e-8))
-    assert found.status != "optimal" or ACROSS_STEPS in parts or "rounds" in detail(found)
+    assert found.status != "optimal" or "rounds" in detail(found)
 
 
 def test_a_large_grid_gets_it_unasked_with_the_same_prices():

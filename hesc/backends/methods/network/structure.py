@@ -48,17 +48,23 @@ def networks_of(program: Program) -> Networks | None:
         return None
     defining, dependent = np.zeros(program.height, bool), potential.copy()
     defining[rows[first]] = dependent[flows] = True
-    conserving = equal & ~defining & (pattern @ (dependent & ~potential) > 0)
 
-    row_islands, islands = _components(pattern[:, dependent], defining | conserving)
+    row_islands, islands = _components(pattern[:, dependent], defining)
     count, column_islands = int(islands.max()) + 1, np.full(program.width, -1)
     column_islands[dependent] = islands
     grounded = np.bincount(row_islands[defining & (lengths == 2)], minlength=count) > 0
     ends = np.flatnonzero(potential)
     dependent[ends[(ranks(column_islands[ends]) == 0) & ~grounded[column_islands[ends]]]] = False
     needed = np.bincount(column_islands[dependent & potential], minlength=count)
-    pivots, rows = defining.copy(), np.flatnonzero(conserving)
-    pivots[rows[ranks(row_islands[rows]) < needed[row_islands[rows]]]] = True
+    # A sum over the flows of several islands or steps is no balance.
+    rows = np.flatnonzero(equal & ~defining & (pattern @ (dependent & ~potential) > 0))
+    terms = pattern[rows][:, flows]
+    first, last = (
+        end.reduceat(column_islands[flows][terms.indices], terms.indptr[:-1])
+        for end in (np.minimum, np.maximum)
+    )
+    pivots, rows, homes = defining.copy(), rows[first == last], first[first == last]
+    pivots[rows[ranks(homes) < needed[homes]]] = True
     if pivots.sum() != dependent.sum():
         return None
     return Networks(dependent, pivots, *_components(pattern, pattern @ dependent > 0), len(flows))
