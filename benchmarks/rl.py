@@ -24,7 +24,7 @@ from hesc.rl.playing import Act, play_episode, rolling_horizon
 
 DISPATCH = ROOT / "examples" / "hydrogen_dispatch" / "hydrogen_dispatch.hes"
 SIZING = ROOT / "examples" / "offgrid_hydrogen" / "offgrid_hydrogen.hes"
-SEEDS = range(3)
+SEEDS = range(2)
 GUIDED_SEEDS = range(5)
 TEST_DAYS, TEST_SEED = 40, 8675
 """No setting was chosen on these days. Tuning used the example's `new_days.csv`."""
@@ -200,10 +200,11 @@ def sizing_optimum(number: int) -> tuple[float, float, float]:
 
 
 def measure() -> dict[str, Any]:
-    jobs = (sizing, dispatch_hesc, sizing_optimum, dispatch_sb3)
+    jobs = (sizing, dispatch_hesc, dispatch_sb3)
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         each_seed = {job.__name__: [pool.submit(job, seed) for seed in SEEDS] for job in jobs}
         each_seed["dispatch_guided"] = [pool.submit(dispatch_guided, seed) for seed in GUIDED_SEEDS]
+        each_seed["sizing_optimum"] = [pool.submit(sizing_optimum, n) for n in range(len(SCENARIOS))]
         once = {job.__name__: pool.submit(job) for job in (dispatch_references, step_times)}
         results = {name: [future.result() for future in futures] for name, futures in each_seed.items()}
         return results | {name: future.result() for name, future in once.items()}

@@ -49,7 +49,7 @@ def test_an_operation_that_the_upper_level_reads_is_split():
     assert "into 4 parts" in detail(assert_same_as_extensive(text), "independent-blocks")
 
 
-@pytest.mark.parametrize(("days", "method"), [(4, "extensive"), (300, "benders")])
-def test_auto_splits_only_what_is_large(days, method):
+@pytest.mark.parametrize(("days", "method"), [(4, "extensive"), (300, "barrier")])
+def test_auto_uses_the_structure_only_of_what_is_large(days, method):
     result = hesc.parse(typical_days(1, days, 24, "single")).solve(gap=0.01)
     assert (result.status, result.method) == ("optimal", method)
