@@ -58,6 +58,7 @@ nav:
       - commands.md
       - python.md
       - api.md
+      - gallery.md
       - glossary.md
   - Explanation:
       - uncertainty.md

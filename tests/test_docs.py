@@ -7,7 +7,7 @@ import pytest
 import typer
 
 import hesc
-from benchmarks.transcripts import BLOCK, commands_of_block
+from benchmarks.transcripts import BLOCK, commands_of_block, commands_of_page
 from hesc.cli.app import app
 
 ROOT = Path(__file__).parent.parent
@@ -39,6 +39,20 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", BLOCK.sub("", page.read_text("utf-8")))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def is_run_by_a_test(model):
+    if model.is_relative_to(ROOT / "tests" / "cases"):
+        return model.read_text("utf-8").startswith("# expect: ")
+    commands = commands_of_page(model.with_name("README.md")) if model.parents[1] == ROOT / "examples" else []
+    return any(each.line.startswith(f"hesc solve {model.name}") and not each.slow for each in commands)
+
+
+def test_each_model_of_the_gallery_is_run_by_a_test():
+    links = re.findall(r"\]\(\.\./([^)]+\.hes)\)", (ROOT / "docs" / "gallery.md").read_text("utf-8"))
+    assert links
+    assert [link for link in links if not is_run_by_a_test(ROOT / link)] == []
+    assert not is_run_by_a_test(ROOT / "examples" / "offshore_hydrogen" / "site.hes")
 
 
 def test_the_page_of_commands_names_every_flag():
