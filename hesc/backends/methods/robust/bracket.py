@@ -180,6 +180,7 @@ class Bracket:
     def _proven(self, outcome: Outcome, constants: list[Constant]) -> Outcome | None:
         """Prove estimated constants at a design. Where a proof needs a higher one, solve again with that."""
         chords: dict[Constant, tuple[Floats, float]] = {}
+        clock = self.settings.clock.within(self.settings.clock.remaining / 2)  # The bound needs time too.
         for attempt in range(_MOST_PROOFS):
             if (values := outcome.values) is None:
                 return None
@@ -188,7 +189,7 @@ class Bracket:
                 ball, design = constant.ball, values[constant.ball.design]
                 if constant not in chords or not np.allclose(chords[constant][0], design, 1e-12, 1e-12):
                     losses, hope = self.searches[ball].at_centres(design).losses, constant.estimate
-                    chord = steepest_chord(self._workers[ball], design, losses, hope, self.settings.clock)
+                    chord = steepest_chord(self._workers[ball], design, losses, hope, clock)
                     chords[constant] = design, chord
                 chord = chords[constant][1]
                 if np.isinf(chord):
