@@ -95,6 +95,10 @@ class Pipeline:
             self._plans[complete] = self._plan_with(None if complete else self._first_pairs, self._tangents)
         return self._plans[complete]
 
+    def compile_with(self, tangents: Tangents) -> Plan:
+        """The plan with all binaries, and these tangents for its curves."""
+        return self._plan_with(None, tangents)
+
     @property
     def defers_binaries(self) -> bool:
         return self._first_pairs is not None

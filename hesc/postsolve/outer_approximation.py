@@ -121,7 +121,9 @@ class OuterApproximation:
             if self._polished > self._polishing_rounds(found):
                 return None
         evenly = bool(self.plan.margins) and not met and self.plan.tangents.count < _MOST_EVEN_TANGENTS
-        tangents = self.plan.tangents.refined(self._trial(found), self.settings.gap if met else 0.0, evenly)
+        tangents = self.plan.tangents.refined(
+            trial_of(self.plan, found, self.settings), self.settings.gap if met else 0.0, evenly
+        )
         if tangents is None:
             return None
         self.plan = self.replan(tangents)
@@ -146,16 +148,6 @@ class OuterApproximation:
             return None
         return np.round(values[: len(integer)][integer])
 
-    def _trial(self, found: Answer) -> Trial:
-        assert found.outcome.values is not None
-        problem = self.plan.unlinearised
-        solution = Operation(replace(self.plan, restore=redefining(problem)), found, self.settings).solution()
-        points = np.vstack([solution.point, *solution.runs.values()])
-        for level in (problem.levels[number] for number in problem.lower_levels):
-            points[:, level.value] += level.objective.at(points)[:, 0]
-        evaluate_definitions(problem, points)
-        return Trial(found.outcome.values, points)
-
     def _is_closed(self, answer: Answer) -> bool:
         return relative_gap(answer.objective / self.unit, self.bound / self.unit) <= self.settings.gap + 1e-7
 
@@ -168,6 +160,18 @@ class OuterApproximation:
         rounds = f"{self._rounds:,} {'round' if self._rounds == 1 else 'rounds'}"
         step = Step("outer-approximation", "exact", f"{rounds} of tangents, each checked on the true curves")
         return replace(best, steps=(*best.steps[:-1], step, *best.steps[-1:]))
+
+
+def trial_of(plan: Plan, found: Answer, settings: Settings) -> Trial:
+    """Where a design and its operations under the plan's tangents meet the true curves."""
+    assert found.outcome.values is not None
+    problem = plan.unlinearised
+    solution = Operation(replace(plan, restore=redefining(problem)), found, settings).solution()
+    points = np.vstack([solution.point, *solution.runs.values()])
+    for level in (problem.levels[number] for number in problem.lower_levels):
+        points[:, level.value] += level.objective.at(points)[:, 0]
+    evaluate_definitions(problem, points)
+    return Trial(found.outcome.values, points)
 
 
 def _has_doubts(answer: Answer, found: Answer) -> bool:

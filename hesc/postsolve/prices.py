@@ -15,6 +15,7 @@ from hesc.backends.solution import Duals, Prices, Solution
 from hesc.backends.solvers.choice import using
 from hesc.backends.solvers.session import Session
 from hesc.backends.solvers.warm_start import solve_from
+from hesc.compiler.analysis import mentions
 from hesc.compiler.arrays import Floats
 from hesc.compiler.ir import UPPER, Constraint, Problem, Samples
 from hesc.compiler.passes.chain import Plan
@@ -33,6 +34,9 @@ _EXACT = 1e-7
 _FIXED = "the duals are those of the LP that is left when the integer decisions are fixed at the solution"
 _FROM_CUTS = "the upper level's duals come from cutting planes, so a smaller `--gap` makes them more exact"
 _FROM_TANGENTS = "the duals come from tangents to the curves, so a smaller `--gap` makes them more exact"
+_OF_CHANCES = "a chance constraint off the samples has no dual; `hesc pareto` varies its level"
+    "a chance constraint over a set that leaves the samples has no dual; `hesc pareto` varies its level"
+)
 
 
 class _NoDuals(Exception):
@@ -68,7 +72,10 @@ class DualRecovery:
             try:
                 if UPPER in levels:
                     duals, exact = self._of_upper(optimal)
-                    prices += self._written(problem, UPPER, None, self._loose.staged.master.rows, duals[None])
+                    written = self._written(problem, UPPER, None, self._loose.staged.master.rows, duals[None])
+                    chances = _chance_constraints_off_samples(problem)
+                    prices += [each for each in written if each.constraint not in chances]
+                    notes += [_OF_CHANCES] if chances else []
                     notes += [] if exact else [_FROM_CUTS]
             except (_NoDuals, HescError, SubproblemFailed) as failure:
                 notes.append(f"the upper level has no duals, because {_reason(failure)}")
@@ -185,6 +192,16 @@ class DualRecovery:
         keys = [_key(each) if number in own else None for number, each in enumerate(last)]
         for number, later in _matches(problem.constraints, level, keys):
             yield Prices(number, samples, problem.levels[level].sign * own[later] + 0.0)
+
+
+def _chance_constraints_off_samples(problem: Problem) -> set[int]:
+    """The level of each goes into the coefficients of other rows, so the dual of its own row says nothing."""
+    targets = np.zeros(problem.width, bool)
+    for risk in problem.risks:
+        targets[risk.target] = risk.measure == "probability" and risk.over.leaves_samples
+    if not targets.any():
+        return set()
+    return {number for number, each in enumerate(problem.constraints) if mentions(each.body, targets).any()}
 
 
 def _key(constraint: Constraint) -> object:

@@ -11,6 +11,7 @@ from hesc.backends.methods.answer import Answer
 from hesc.backends.methods.subproblem import SubproblemFailed
 from hesc.backends.solution import Solution
 from hesc.backends.solvers.guarded import solve_program
+from hesc.compiler.affine_losses import affine_event
 from hesc.compiler.analysis import (
     dependencies,
     level_expressions,
@@ -21,17 +22,24 @@ from hesc.compiler.analysis import (
 )
 from hesc.compiler.arrays import Affine, Bools, Floats
 from hesc.compiler.builder import pick, summed
-from hesc.compiler.ir import UPPER, Definition, Problem, Risk
+from hesc.compiler.closed_forms import has_closed_form
+from hesc.compiler.ir import UPPER, Constraint, Definition, Problem, Risk
+from hesc.compiler.passes.chain import Plan
 from hesc.compiler.passes.risk.at_design import risk_alone
 from hesc.compiler.sets.empirical import nominal
 from hesc.dsl.diagnostics import error
 from hesc.options import Options
 from hesc.pipeline import Pipeline
 from hesc.postsolve.operation import Operation
+from hesc.postsolve.outer_approximation import trial_of
 from hesc.postsolve.unscaling import Unscaling
 from hesc.studies.designs import is_random
 from hesc.verify.check import Claims, check
+from hesc.verify.check.affine_chances import least_probability
+from hesc.verify.check.closed_risks import ClosedRisks
 from hesc.verify.check.risks import RiskValues, leaves_samples
+
+_MOST_ROUNDS = 30
 
 
 def operate(problem: Problem, options: Options) -> tuple[Solution | None, list[str]]:
@@ -73,10 +81,33 @@ def _off_samples(
     problem: Problem, solution: Solution, risk: Risk, side: float, options: Options
 ) -> tuple[float, list[str]]:
     if risk.measure == "probability":
-        return np.nan, []
+        return _least_probability(problem, solution, risk, options)
     answer = _pipeline(risk_alone(problem, risk, side, solution.point), options).solve()
     unproven = [f"the `{risk.measure}` at {risk.origin.span} is a safe bound"] * (answer.status == "feasible")
     return np.nan if answer.solution is None else side * answer.objective, [*answer.assumptions, *unproven]
+
+
+def _least_probability(
+    problem: Problem, solution: Solution, risk: Risk, options: Options
+) -> tuple[float, list[str]]:
+    if has_closed_form(risk):
+        return ClosedRisks(problem, units_of(problem)).value(risk, 1.0, solution.point), []
+    if (event := affine_event(problem, risk)) is not None and risk.over.samples in solution.runs:
+        runs = solution.runs[risk.over.samples]
+        return least_probability(problem, risk, event, runs, units_of(problem)), []
+    if risk.over.region is None:
+        return np.nan, []
+    # Over a region, an event is either certain or fails at a point that may take all the mass.
+    certain = Constraint("certain", UPPER, Affine.of_columns((), risk.target) - 1.0, ">=", risk.origin)
+    alone = risk_alone(problem, risk, -1.0, solution.point)
+    upper = replace(alone.levels[UPPER], objective=Affine.of_numbers((), 0.0))
+    alone = replace(
+        alone, levels=(upper, *alone.levels[UPPER + 1 :]), constraints=(*alone.constraints, certain)
+    )
+    answer = _pipeline(alone, options).solve()
+    if answer.solution is not None:
+        return 1.0, list(answer.assumptions)
+    return 0.0 if answer.status == "infeasible" else np.nan, []
 
 
 def _pipeline(problem: Problem, options: Options) -> Pipeline:
@@ -99,11 +130,11 @@ def _run_levels(problem: Problem, options: Options) -> tuple[Solution | None, li
     plan, scaling, settings = pipeline.compile(all_binaries=True), pipeline.scaling, pipeline.settings
     if plan.staged.has_prices:
         return _solve(bare, options)
-    sizes = solve_program(plan.staged.master.program)
-    if sizes.values is None:
-        return None, []
     try:
-        operation = Operation(plan, Answer(sizes, "evaluate", ()), settings)
+        plan, found = _with_enough_tangents(pipeline, plan)
+        if found.outcome.values is None:
+            return None, []
+        operation = Operation(plan, found, settings)
         back = Unscaling(scaling, operation.solution())
     except SubproblemFailed as failed:
         raise error(f"`{failed}` has no optimum at this design", hint="bound its decisions") from None
@@ -116,6 +147,19 @@ def _run_levels(problem: Problem, options: Options) -> tuple[Solution | None, li
     if verdict.faults:
         raise error(f"the operation found fails its check: {verdict.faults[0]}", hint="please report this")
     return verdict.solution, [*(s.detail for s in plan.steps if s.effect == "approximate"), *verdict.doubts]
+
+
+def _with_enough_tangents(pipeline: Pipeline, plan: Plan) -> tuple[Plan, Answer]:
+    """The fixed design, in a plan whose tangents touch the curves where each sample operates."""
+    settings, rounds = pipeline.settings, 0
+    while True:
+        found = Answer(solve_program(plan.staged.master.program), "evaluate", ())
+        if found.outcome.values is None or not plan.tangents.curves or rounds == _MOST_ROUNDS:
+            return plan, found
+        tangents = plan.tangents.refined(trial_of(plan, found, settings), settings.gap)
+        if tangents is None or settings.clock.expired:
+            return plan, found
+        plan, rounds = pipeline.compile_with(tangents), rounds + 1
 
 
 def _lacks_certain_level(problem: Problem, solution: Solution) -> bool:

@@ -62,7 +62,9 @@ def _as_limit(problem: Problem, builder: Builder, risk: Risk, definitions: list[
             "move the comparison into the lower level, as a constraint",
         )
     level, site = required_probability(problem, risk), Site("probability", UPPER, risk.origin)
-    builder.require(site, "level", Affine.of_columns((), risk.target) - min(level, 1.0), "==")
+    # What holds on all of a region is certain.
+    reached = 1.0 if level > 0 and risk.over.region is not None else min(level, 1.0)
+    builder.require(site, "level", Affine.of_columns((), risk.target) - reached, "==")
     loss = risk.loss if risk.loss.size or risk.feasible is not None else Affine.of_numbers((), 0.0)
     if loss.size > 1:
         parts = tuple(loss.take(np.array([element]), ()) for element in range(loss.size))

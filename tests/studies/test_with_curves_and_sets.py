@@ -1,0 +1,65 @@
+"""Studies and duals of models with squares, and with sets that have no samples."""
+
+import pytest
+from scipy import stats
+
+import hesc
+
+SQUARED_SHORTAGE = """
+random d in 0..20
+uncertainty S = samples(d = [2, 4, 6, 20])
+upper {
+  var c in 0..10
+  minimize 2 * c + expectation(value(op), S)
+}
+lower op {
+  var g in 0..c
+  var s in 0..10
+  g + s >= d
+  minimize s^2
+}
+"""
+CHANCE = """
+random u[1..2] %s
+uncertainty U = %s
+upper {
+  var c in 0..1000
+  reliable: probability(sum(u) <= c, U) >= 0.9
+  minimize c
+}
+"""
+NORMAL = CHANCE % ("", "normal(u, mean = [100, 50], variance = [9, 16])")
+BUDGET = CHANCE % ("in 0..1", "budget(u, 1.5)")
+
+
+def test_evaluate_operates_each_sample_on_the_true_square():
+    found = hesc.evaluate(hesc.parse(SQUARED_SHORTAGE), fix={"c": 3.5})
+    (losses,) = found.outcomes.values()
+    assert losses[:3] == pytest.approx([0, 0.5**2, 2.5**2], abs=1e-3)
+    assert losses[3] is None
+
+
+@pytest.mark.parametrize(
+    ("text", "size", "probability"),
+    [
+        (NORMAL, 160, stats.norm.cdf(2)),
+        (NORMAL, 155, stats.norm.cdf(1)),
+        (BUDGET, 1.5, 1),
+        (BUDGET, 1.4, 0),
+    ],
+)
+def test_evaluate_judges_a_chance_constraint_with_no_samples(text, size, probability):
+    found = hesc.evaluate(hesc.parse(text), fix={"c": size})
+    (risk,) = found.risks.values()
+    assert risk["value"] == pytest.approx(probability, abs=1e-4)
+    assert found.acceptable == (probability >= 0.9)
+
+
+def test_an_event_that_holds_on_all_of_a_region_is_certain():
+    assert list(hesc.parse(BUDGET).solve().risks.values()) == [1]
+
+
+def test_a_binding_chance_constraint_is_not_said_to_be_free():
+    result = hesc.parse(NORMAL).solve()
+    assert "reliable" not in result.to_dict()["duals"]
+    assert "chance constraint" in result.dual_note
