@@ -35,8 +35,6 @@ _FIXED = "the duals are those of the LP that is left when the integer decisions 
 _FROM_CUTS = "the upper level's duals come from cutting planes, so a smaller `--gap` makes them more exact"
 _FROM_TANGENTS = "the duals come from tangents to the curves, so a smaller `--gap` makes them more exact"
 _OF_CHANCES = "a chance constraint off the samples has no dual; `hesc pareto` varies its level"
-    "a chance constraint over a set that leaves the samples has no dual; `hesc pareto` varies its level"
-)
 
 
 class _NoDuals(Exception):

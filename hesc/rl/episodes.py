@@ -9,6 +9,7 @@ import numpy as np
 
 from hesc.compiler.arrays import Floats
 from hesc.compiler.ir import NATURE, Problem, Samples
+from hesc.compiler.sets.box import Box
 from hesc.dsl.diagnostics import ModelError, error
 from hesc.errors import HescError
 from hesc.rl.spec import Spec, read_spec
@@ -22,6 +23,7 @@ class Episodes:
 
     def __init__(self, problem: Problem, spec: Spec, reload: Reload, noise: bool) -> None:
         self.problem, self.spec, self._reload = problem, spec, reload
+        _require_drawable(problem, spec)
         self.nature = np.flatnonzero(problem.owner == NATURE)
         self.parameters = [name for name in spec.noise if name in problem.parameters]
         self._noise = spec.noise if noise else {}
@@ -106,3 +108,14 @@ class Episodes:
         lower, upper = (np.where(np.isfinite(end), end, np.nan) for end in self._support)
         values: Floats = lower + shares * (upper - lower)
         return values
+
+
+def _require_drawable(problem: Problem, spec: Spec) -> None:
+    """Uniform draws on the bounds would stand in for a set that they do not belong to."""
+    for risk in problem.risks if spec.episodes is None else ():
+        if risk.over.samples is None and not isinstance(risk.over, Box):
+            raise error(
+                f"episodes cannot be drawn from `{risk.over.name}`, which has no samples",
+                risk.origin,
+                "declare `uncertainty Days = samples(...)`, and write `episodes = Days` in an `agent` block",
+            )

@@ -63,3 +63,15 @@ def test_a_binding_chance_constraint_is_not_said_to_be_free():
     result = hesc.parse(NORMAL).solve()
     assert "reliable" not in result.to_dict()["duals"]
     assert "chance constraint" in result.dual_note
+
+
+def test_episodes_are_not_drawn_outside_the_set():
+    pytest.importorskip("gymnasium")
+    with pytest.raises(hesc.HescError, match="episodes cannot be drawn from `U`"):
+        hesc.parse(BUDGET).make_env()
+    days = "uncertainty Days = samples(u = [[1, 0], [0, 1]])\n"
+    agent = 'agent planner {\n kind = "sizing"\n episodes = Days\n}'
+    env = hesc.parse(BUDGET + days + agent).make_env()
+    env.reset(seed=0)
+    assert env.evaluate([1.0])["feasible"]
+    assert not env.evaluate([0.9])["feasible"]
