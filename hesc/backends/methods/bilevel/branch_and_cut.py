@@ -31,15 +31,27 @@ def with_bounded_designs(search: Search) -> Program | None:
     form, program = search.form, search.form.relaxation
     if not program.integer[form.linking].all() or not len(form.linking) or np.isinf(search.bound):
         return None
-    lower, upper = program.lower.copy(), program.upper.copy()
-    session = Session(replace(program.relaxed(), cost=np.zeros(program.width), offset=0.0), presolve="off")
-    for column in form.linking[(upper - lower)[form.linking] > 1]:
-        for sign, bounds in ((1.0, lower), (-1.0, upper)):
+    finite = form.linking[np.isfinite(program.upper - program.lower)[form.linking]]
+    box = Propagation(program, finite).tighten(Box(program.lower, program.upper))
+    if box is None:
+        return None
+    lower, upper = box.lower.copy(), box.upper.copy()
+    free = replace(
+        program.relaxed(), cost=np.zeros(program.width), offset=0.0, lower=box.lower, upper=box.upper
+    )
+    session = Session(free, presolve="off", algorithm="primal")
+    wide = form.linking[(upper - lower)[form.linking] > 1]
+    attained = np.zeros((2, program.width), bool)
+    for column in wide:
+        for side, (sign, bounds) in enumerate(((1.0, lower), (-1.0, upper))):
+            if attained[side, column]:
+                continue
             session.set_cost(np.array([column]), sign)
             reach = session.solve(search.settings.clock)
-            if reach.status != "optimal":
+            if reach.status != "optimal" or reach.values is None:
                 return None
             bounds[column] = sign * np.ceil(reach.objective - 1e-6)
+            attained |= [reach.values <= lower, reach.values >= upper]
         session.set_cost(np.array([column]), 0.0)
     return replace(program, lower=lower, upper=upper)
 
