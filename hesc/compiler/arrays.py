@@ -65,6 +65,12 @@ def stack(matrices: Sequence[Matrix], width: int) -> Matrix:
     return sparse.vstack([widen(matrix, width) for matrix in matrices], format="csr")
 
 
+def for_products(matrix: Matrix) -> Any:
+    """The matrix in the form that multiplies a vector fastest: dense where it is small or nearly full."""
+    entries = matrix.shape[0] * matrix.shape[1]
+    return matrix.toarray() if entries <= min(4000 + 5 * matrix.nnz, 200_000) else matrix
+
+
 def selection(columns: Ints, width: int, weights: ArrayLike = 1.0) -> Matrix:
     """A matrix whose row i holds `weights[i]` in column `columns[i]`."""
     data = np.array(np.broadcast_to(weights, len(columns)), dtype=float)

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from hesc.compiler.arrays import Bools, Floats, Matrix
+from hesc.compiler.arrays import Bools, Floats, Matrix, for_products, widen
 from hesc.compiler.program import Program
 
 Limits: TypeAlias = tuple[Floats, Floats]
@@ -22,7 +22,6 @@ ROUNDING = 2e-15
 _SMALL, _SMALL_AMONG_ALL = 1e-9, 1e-13
 """A reduced cost below these shares of its own terms, or of a basic column's, is rounding error."""
 _NEGLIGIBLE, _NOISY_DUAL = 1e-9, 1e-11
-_MOST_DENSE_ENTRIES = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +57,23 @@ class Certifier:
     """Weighs points of programs that share a matrix. Integers are taken as relaxed."""
 
     def __init__(self, program: Program) -> None:
-        self._program = program
-        small = program.width * program.height <= _MOST_DENSE_ENTRIES
-        matrix: Any = program.matrix.toarray() if small else program.matrix
-        self._matrices = matrix, abs(matrix), matrix.T, abs(matrix).T
-        lengths = self._matrices[1] @ np.ones(program.width)
-        self._per_length = np.divide(1.0, lengths, out=np.ones(program.height), where=lengths > 0)
-        self.set_cost(program.cost)
+        self._program, self._cost = program, program.cost
+        self._set_matrix(for_products(program.matrix))
+
+    def _set_matrix(self, matrix: Any) -> None:
+        sizes = abs(matrix)
+        self._matrices = matrix, sizes, matrix.T, sizes.T
+        lengths = sizes @ np.ones(self._program.width)
+        self._per_length = np.divide(1.0, lengths, out=np.ones(len(lengths)), where=lengths > 0)
+        self.set_cost(self._cost)
+
+    def extend(self, rows: Matrix) -> bool:
+        """Take more rows, if that is cheaper than a new certifier. `weigh` must then be given the limits."""
+        matrix = self._matrices[0]
+        cheap = isinstance(matrix, np.ndarray) and matrix.size + rows.shape[0] * matrix.shape[1] <= 50_000
+        if cheap:
+            self._set_matrix(np.vstack([matrix, widen(rows, self._program.width).toarray()]))
+        return cheap
 
     def set_cost(self, cost: Floats) -> None:
         self._cost, self._sizes = cost, np.abs(cost)

@@ -75,8 +75,12 @@ class _Boxes:
         self.interdictions = {k: each for k, each in found.items() if each is not None}
         self.propagation = Propagation(program, self.linking)
         self.pseudo_costs = PseudoCosts(program.width)
-        self.session = Session(search.form.capped(np.full(len(parts), np.inf)).relaxed(), presolve="off")
-        self.columns, self.cap_rows = np.arange(program.width), program.height + np.arange(len(parts))
+        self.caps, self.cap_rows = [np.inf] * len(parts), program.height + np.arange(len(parts))
+        relaxation = search.form.capped(np.array(self.caps)).relaxed()
+        self.session, self.loaded = (
+            Session(relaxation, presolve="off"),
+            Box(relaxation.lower, relaxation.upper),
+        )
         whole = program.integer[program.cost != 0].all() and (program.cost == program.cost.round()).all()
         self.step = float(np.gcd.reduce(program.cost.astype(np.int64))) if whole else 0.0
         self.discarded = np.inf
@@ -110,8 +114,12 @@ class _Boxes:
                 return self._split_at_design(box, point, bound, better)
 
     def _relax(self, box: Box, caps: list[float]) -> Outcome:
-        self.session.set_bounds(self.columns, box.lower, box.upper)
-        self.session.set_row_bounds(self.cap_rows, -np.inf, caps)
+        moved = np.flatnonzero((box.lower != self.loaded.lower) | (box.upper != self.loaded.upper))
+        if len(moved):
+            self.session.set_bounds(moved, box.lower[moved], box.upper[moved])
+        if caps != self.caps:
+            self.session.set_row_bounds(self.cap_rows, -np.inf, caps)
+        self.loaded, self.caps = box, caps
         relaxed = self.session.solve(self.search.settings.clock)
         if box.move is not None and relaxed.status == "optimal":
             self.pseudo_costs.record(box.move, relaxed.bound)

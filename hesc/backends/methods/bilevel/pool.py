@@ -4,7 +4,7 @@ import numpy as np
 
 from hesc.backends.methods.bilevel.boxes import Box
 from hesc.backends.methods.bilevel.replies import Reply
-from hesc.compiler.arrays import Floats
+from hesc.compiler.arrays import Floats, for_products
 from hesc.compiler.passes.bilevel.value_function import Part
 
 
@@ -15,8 +15,9 @@ class Pool:
         self.part = part
         own, link, limits = part.inequalities()
         linked = np.diff(link.indptr) > 0
-        self._own, self._link, self._limits = own[linked], link[linked], limits[linked] + 1e-9
-        self._rising, self._falling = self._link.maximum(0), self._link.minimum(0)
+        own, link, self._limits = own[linked], link[linked], limits[linked] + 1e-9
+        self._own, self._link = for_products(own), for_products(link)
+        self._rising, self._falling = for_products(link.maximum(0)), for_products(link.minimum(0))
         self._rooms = np.zeros((len(self._limits), 0))
         self._replies: list[Reply] = []
         self._seen: set[bytes] = set()

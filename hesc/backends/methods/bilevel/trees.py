@@ -39,3 +39,6 @@ def _take_turns(search: Search, bounded: Program, sizes: Sizes | None) -> None:
             regions.advance(1)
             by_milps = regions.bound
         boxes.advance(_TURN)
+    if not search.closed and not search.settings.clock.expired:
+        # A box whose LP could not be certified has kept its bound.
+        (regions or tree_of_regions(search, sizes)).advance()
