@@ -39,7 +39,9 @@ class LiveProgram:
     def add_rows(self, matrix: Matrix, lower: Floats, upper: Floats) -> None:
         if len(lower):
             self._blocks.append(matrix)
-            self.limits, self._certifier = np.hstack([self.limits, [lower, upper]]), None
+            self.limits = np.hstack([self.limits, [lower, upper]])
+            if self._certifier is not None and not self._certifier.extend(matrix):
+                self._certifier = None
 
     def add_columns(self, matrix: Matrix, cost: Floats, lower: Floats, upper: Floats) -> None:
         self._blocks, self._certifier = [sparse.hstack([self._matrix(), matrix], format="csr")], None
