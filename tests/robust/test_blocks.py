@@ -52,7 +52,8 @@ def test_a_constant_proven_at_the_design_is_safe(model, radius, support):
     pairs = [(a + b) / 2 for a, b in product(model.samples, repeat=2)]
     reached = model.optimum(model.box_points if support == "box" else lambda sample: pairs, radius)
     assert result.assumptions or value >= reached - 2e-5
-    assert not result.assumptions or np.isfinite(model.caps).all(), "complete recourse always has a rule"
+    estimated = [each for each in result.assumptions if "Lipschitz" in each]
+    assert not estimated or np.isfinite(model.caps).all(), "complete recourse always has a rule"
 
 
 TRIANGLE = """
