@@ -11,7 +11,7 @@ from hesc.errors import HescError
 from hesc.rl.dispatch.layout import Layout
 from hesc.rl.episodes import Episodes, Reload
 from hesc.rl.sizing.sizes import sizes_of
-from hesc.rl.spec import Spec, read_spec
+from hesc.rl.spec import Spec, read_spec, require_no_prices
 
 if TYPE_CHECKING:
     from hesc.rl.environment import Environment, Scales
@@ -42,6 +42,7 @@ def spec_of(problem: Problem, name: str | None) -> Spec:
     """The block of that name, or the only one. A model without any gets a sizing agent."""
     agents = {agent.name: agent for agent in problem.agents}
     if name is None and not agents:
+        require_no_prices(problem, problem.levels[UPPER].origin)
         return Spec("", "sizing", problem.levels[UPPER].origin)
     if name is None and len(agents) > 1:
         raise HescError(f"error: the model has several agents\n  help: choose one of {', '.join(agents)}")

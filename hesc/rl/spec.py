@@ -68,10 +68,14 @@ class _Key:
     """Whether a name follows the key. None allows both."""
 
 
-def read_spec(agent: Agent, problem: Problem) -> Spec:
+def require_no_prices(problem: Problem, origin: Origin) -> None:
     if priced_levels(problem) or quadratics(problem):
         hint = "environments operate linear models; `hesc solve` solves this one"
-        raise error("a model with prices or quadratic lower levels has no environment", agent.origin, hint)
+        raise error("a model with prices or quadratic lower levels has no environment", origin, hint)
+
+
+def read_spec(agent: Agent, problem: Problem) -> Spec:
+    require_no_prices(problem, agent.origin)
     spec, errors, seen = Spec(agent.name, _kind(agent), agent.origin), list[Diagnostic](), set()
     for entry in agent.entries:
         try:

@@ -75,3 +75,38 @@ def test_episodes_are_not_drawn_outside_the_set():
     env.reset(seed=0)
     assert env.evaluate([1.0])["feasible"]
     assert not env.evaluate([0.9])["feasible"]
+
+
+def test_a_reported_mean_of_a_decision_does_not_make_a_follower():
+    text = SQUARED_SHORTAGE.replace("[2, 4, 6, 20]", "[2, 6]")
+    result = hesc.parse(
+        text.replace("  minimize 2", "  let unserved = expectation(op.s, S)\n  minimize 2")
+    ).solve()
+    assert result.objective == pytest.approx(10, rel=1e-4)
+    assert result["unserved"] == pytest.approx(1, abs=1e-2)
+
+
+def test_a_sizing_environment_does_not_understate_a_square():
+    pytest.importorskip("gymnasium")
+    env = hesc.parse(SQUARED_SHORTAGE.replace("[2, 4, 6, 20]", "[2, 4, 6]")).make_env(evaluation=True)
+    env.reset(seed=0)
+    best = 7 + (0.5**2 + 2.5**2) / 3
+    assert best - 1e-9 <= env.evaluate([3.5])["objective"] <= 1.02 * best
+
+
+def test_a_model_with_prices_and_no_agent_block_has_no_environment():
+    pytest.importorskip("gymnasium")
+    text = """
+    upper {
+      var offer in 0..100
+      maximize dual(market.balance) * market.own
+    }
+    lower market {
+      var own in 0..offer
+      var shed >= 0
+      balance: own + shed == 100
+      minimize 1000 * shed
+    }
+    """
+    with pytest.raises(hesc.HescError, match="has no environment"):
+        hesc.parse(text).make_env()

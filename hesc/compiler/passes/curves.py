@@ -12,6 +12,7 @@ from hesc.compiler.constructs.square import with_squares_as_products
 from hesc.compiler.ir import UPPER, Definition, Problem, Risk
 from hesc.compiler.passes.bilevel.merge_levels import merge_levels
 from hesc.compiler.passes.bilevel.recognise_value import recognise_value
+from hesc.compiler.passes.risk.reported import set_aside_reported_risks
 from hesc.compiler.tangents import Tangents
 from hesc.compiler.usage import without_reports
 from hesc.dsl.diagnostics import error
@@ -21,7 +22,7 @@ def with_followers_squares_as_products(problem: Problem) -> Problem:
     """A follower's squares are held by its optimality conditions, and may cancel against the leader's."""
     if not problem.lower_levels or not _curves(problem):
         return problem
-    recognised = recognise_value(problem).problem
+    recognised = recognise_value(set_aside_reported_risks(problem).problem).problem
     followers, curves = merge_levels(recognised).followers, _curves(recognised)
     rises, in_follower = monotonicity_of(recognised).up, np.isin(problem.owner, list(followers))
     if not followers or not any((in_follower[c.target] | rises[c.target]).any() for c in curves):

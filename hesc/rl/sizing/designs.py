@@ -83,6 +83,9 @@ class Designs:
         self._levels = {
             k: _Operator(level_template(linear, k, expand), relax, gap) for k in problem.lower_levels
         }
+        self._curved = {
+            level for d in problem.definitions if d.is_curved for level in problem.owner[d.target].tolist()
+        }
         monotonicity = monotonicity_of(problem)
         self._risks = [
             (risk, monotonicity.side(risk), levels_read(problem, risk.loss)) for risk in problem.risks
@@ -125,6 +128,10 @@ class Designs:
     def _operate(self, level: int, points: Floats, nature: Floats) -> Bools:
         costs, each = self._levels[level].run(points, nature), self._problem.levels[level]
         points[:, each.value] = each.sign * np.nan_to_num(costs)
+        if level in self._curved:
+            # Tangents understate the cost of the operation that they lead to.
+            evaluate_definitions(self._problem, points)
+            points[:, each.value] = np.where(np.isnan(costs), 0.0, each.objective.at(points)[:, 0])
         return ~np.isnan(costs)
 
     def _measure(
