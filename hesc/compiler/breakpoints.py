@@ -46,7 +46,7 @@ def _worst_probes(curve: Callable[[Floats], Floats], xs: Floats, tolerance: floa
     values = curve(probes)
     errors = np.abs(values - (values[:, :1] * (1 - shares) + values[:, -1:] * shares))
     loose = errors.max(1) > _MARGIN * tolerance
-    return probes[loose, errors[loose].argmax(1)]
+    return np.asarray(probes[loose, errors[loose].argmax(1)])
 
 
 def _counterexamples(
@@ -60,7 +60,7 @@ def _counterexamples(
         errors = np.abs(curve(middles) - np.interp(middles, xs, ys))
         if (strays := errors > (1 + _MARGIN) / 2 * tolerance).any():
             order = np.flatnonzero(strays)[np.argsort(-errors[strays])]
-            return middles[order[np.unique(pieces[order], return_index=True)[1]]]
+            return np.asarray(middles[order[np.unique(pieces[order], return_index=True)[1]]])
         by_mean_value = (
             errors + np.abs(bounds.slopes - slopes[pieces]).max(axis=0) * (cells[1] - cells[0]) / 2
         )

@@ -51,7 +51,7 @@ def enclose(operations: Sequence[Operation], result: Affine, column: int, cells:
 
 
 def _sound(interval: Floats) -> Floats:
-    return _unless(np.isnan(interval).any(axis=0), interval)
+    return _unless(np.isnan(interval[0]) | np.isnan(interval[1]), interval)
 
 
 def _unless(unknown: Bools, interval: Floats) -> Floats:

@@ -86,7 +86,7 @@ class Curve:
         ends = np.flatnonzero(np.diff(elements, append=-1))
         farthest = np.maximum(places[np.append(0, ends[:-1] + 1)] - self.lowest, self.highest - places[ends])
         np.maximum.at(farthest, elements[1:], np.diff(places) * (np.diff(elements) == 0) / 2)
-        return self.weights * farthest**2
+        return np.asarray(self.weights * farthest**2)
 
     def evened(self) -> Contacts:
         """With three more tangents in each of the widest gaps of a square whose argument is bounded."""

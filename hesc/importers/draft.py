@@ -129,7 +129,8 @@ class Group:
         values = compact(values)
         if values.size == 1:
             return literal(values.item())
-        return f"{self.declare(attribute, values)}[{self.index}]" + " == 1" * (values.dtype == bool)
+        element = f"{self.declare(attribute, values)}[{self.index}]"
+        return f"{element} == 1" if values.dtype == bool else element
 
     def keywords(self, values: Mapping[str, ArrayLike], defaults: Mapping[str, float]) -> list[str]:
         """The arguments of a device that are not at their defaults."""

@@ -165,7 +165,8 @@ def _polynomials(costs: _Matrix) -> Floats:
 
 def _write_piecewise(draft: Draft, costs: _Matrix, generators: Group, owners: Ints) -> None:
     """A convex cost is the greatest of its lines, which run on beyond its ends."""
-    rows, names = [], []
+    rows: list[tuple[int, float, float]] = []
+    names = []
     for owner in owners:
         cost = costs.only(np.array([owner]))
         power, money = cost.values[0, 4 : 4 + 2 * int(cost["n"][0])].reshape(-1, 2).T

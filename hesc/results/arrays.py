@@ -99,7 +99,7 @@ def joined(parts: Sequence[Labelled]) -> Labelled:
         order = [list(own).index(name) for name in names if name in own]
         block = np.moveaxis(part.shaped, range(len(rows)), range(-len(rows), 0))
         block = block.transpose(*order, *range(len(order), block.ndim))
-        slot[np.ix_([0], *index)] = block.reshape(1, *map(len, index), *rows)
+        slot[np.ix_(*map(np.asarray, [[0], *index]))] = block.reshape(1, *map(len, index), *rows)
     if (~np.isnan(values)).sum(axis=0).max(initial=0) > 1:
         axes = (Axis("part", tuple(range(1, len(parts) + 1))), *axes)
     else:

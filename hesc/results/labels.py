@@ -83,8 +83,8 @@ def nested(values: np.ndarray, whole: bool = False) -> Any:
     """Nested lists, with None for what is not finite."""
     known = np.isfinite(values)
     numbers = np.where(known, values, 0.0) + 0.0
-    cells = np.frompyfunc(round, 1, 1)(numbers) if whole else numbers
-    return np.asarray(cells).tolist() if known.all() else np.where(known, cells, None).tolist()  # type: ignore[call-overload]
+    cells = np.asarray(np.frompyfunc(round, 1, 1)(numbers) if whole else numbers)
+    return (cells if known.all() else np.where(known, cells, np.array(None))).tolist()
 
 
 def plain(value: Any) -> Any:

@@ -44,7 +44,7 @@ def plot(name: str, array: Labelled, time: Time | None) -> Figure:
             wide = frame.unstack(drawn) if drawn else frame
             _bars(axes, wide.median(), wide.quantile([0.05, 0.95]).to_numpy())
         else:
-            members = pd.MultiIndex.from_product([axis.members for axis in array.axes] or [[name]])
+            members = pd.MultiIndex.from_product([axis.members for axis in array.axes] or [(name,)])
             _bars(axes, pd.Series(array.values, members), None)
     return figure
 

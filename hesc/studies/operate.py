@@ -92,9 +92,13 @@ def _least_probability(
 ) -> tuple[float, list[str]]:
     if has_closed_form(risk):
         return ClosedRisks(problem, units_of(problem)).value(risk, 1.0, solution.point), []
-    if (event := affine_event(problem, risk)) is not None and risk.over.samples in solution.runs:
-        runs = solution.runs[risk.over.samples]
-        return least_probability(problem, risk, event, runs, units_of(problem)), []
+    samples = risk.over.samples
+    if (
+        (event := affine_event(problem, risk)) is not None
+        and samples is not None
+        and samples in solution.runs
+    ):
+        return least_probability(problem, risk, event, solution.runs[samples], units_of(problem)), []
     if risk.over.region is None:
         return np.nan, []
     # Over a region, an event is either certain or fails at a point that may take all the mass.

@@ -92,7 +92,7 @@ class _Call:
             raise self.error(
                 "these must be random variables, each once", name, "scale or shift them in the loss"
             )
-        return given.matrix.indices.astype(np.int64)
+        return np.asarray(given.matrix.indices, np.int64)
 
     def linear(self, name: str) -> Affine:
         return self._affine(name).affine()

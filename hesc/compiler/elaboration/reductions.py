@@ -152,7 +152,8 @@ def _grouped(value: Array, node: syntax.Expression, scope: Scope) -> tuple[Array
         raise scope.error(f"what is summed runs over {groups.name} already", node)
     position = min(map(value.axes.index, keys.axes))
     shape = (len(value.values), *shape_of(axes := (*kept[:position], groups, *kept[position:])))
-    entry, *indices = np.indices(value.values.shape, sparse=True)
+    grid: tuple[Ints, ...] = np.indices(value.values.shape, sparse=True)
+    entry, *indices = grid
     indices = [each for each, axis in zip(indices, value.axes, strict=True) if axis not in keys.axes]
     indices.insert(position, places.values)
     targets, size = np.ravel_multi_index((entry, *indices), shape).ravel(), math.prod(shape)

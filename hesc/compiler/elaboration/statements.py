@@ -46,10 +46,10 @@ def _constrain(node: syntax.Constraint, scope: Scope) -> tuple[list[int], Axes |
             ):
                 scope.draft.conditions.append(Implication(name, level, on, rows, origin))
     else:
-        found, first = relations(body, scope), len(scope.draft.constraints)
+        found, start = relations(body, scope), len(scope.draft.constraints)
         for difference, relation, limit in found:
             add_constraint(label, difference, relation, node, scope, node.label is not None, limit)
-        return list(range(first, len(scope.draft.constraints))), found[0][0].axes if len(found) == 1 else None
+        return list(range(start, len(scope.draft.constraints))), found[0][0].axes if len(found) == 1 else None
     return [], None
 
 

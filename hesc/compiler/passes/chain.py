@@ -87,7 +87,9 @@ class Planner:
     def plan_with_whole_prices(self, tangents: Tangents | None = None) -> Plan | None:
         """The plan in which a whole price times a follower's quantity stays a product, if there is one."""
         problem = with_whole_prices(self.simplified.problem, self.merge.followers)
-        return problem and self._plan(replace(self.simplified, problem=problem), None, False, tangents)
+        if problem is None:
+            return None
+        return self._plan(replace(self.simplified, problem=problem), None, False, tangents)
 
     def _plan(
         self, start: Rewrite, kept: Sequence[Bools] | None, loose: bool, tangents: Tangents | None

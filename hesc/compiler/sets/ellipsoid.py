@@ -147,7 +147,7 @@ class Ellipsoid(Uncertainty, ClosedForm):
 def _nearest(matrix: Floats, goal: Floats, lower: Floats, upper: Floats) -> Floats:
     """The z within the bounds for which `matrix @ z` is nearest to the goal."""
     if np.count_nonzero(matrix, axis=1).max() <= 1:
-        return np.clip(goal @ matrix / (matrix**2).sum(axis=0), lower, upper)
+        return np.asarray(np.clip(goal @ matrix / (matrix**2).sum(axis=0), lower, upper))
     from scipy.optimize import lsq_linear
 
     point, free = lower.copy(), lower < upper

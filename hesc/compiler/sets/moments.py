@@ -39,7 +39,7 @@ class Moments(TwoMoments):
 
     @staticmethod
     def failure(ratios: Floats) -> Floats:
-        return 1 / (1 + np.minimum(ratios, 0.0) ** 2)
+        return np.asarray(1 / (1 + np.minimum(ratios, 0.0) ** 2))
 
     @staticmethod
     def excess(mean: Floats, deviation: Floats) -> Floats:

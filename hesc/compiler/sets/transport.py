@@ -139,7 +139,10 @@ class AffineTransport(ClosedForm):
         shifts = np.sign(slopes[piece]) * np.minimum(room[sources, piece], steps[rung, None] * ways[piece])
         points = self.samples.values[sources] + shifts @ (pieces.columns[:, None] == self.samples.columns)
         moved = Samples(
-            f"{self.name} (worst case)", self.samples.columns, points, np.bincount(move, masses[kept]) * 1.0
+            f"{self.name} (worst case)",
+            self.samples.columns,
+            points,
+            np.bincount(move, masses[kept]).astype(float),
         )
         return Distribution(moved, sources) if kept.any() else None
 

@@ -127,7 +127,7 @@ class TwoMoments(Uncertainty, ClosedForm):
     def quantile_rows(self, form: Counterpart, pieces: Pieces, level: float) -> Affine:
         count, (means, spreads) = pieces.constants.size, self._statistics(form, pieces)
         sizes = abs(spreads.matrix).sum(axis=1) + np.abs(spreads.constant)
-        shares = max(np.count_nonzero(sizes.reshape(count, spreads.size // count).any(axis=1)), 1)
+        shares = max(int(sizes.reshape(count, spreads.size // count).any(axis=1).sum()), 1)
         if shares > 1:
             form.concessions[f"at {form.risk.origin.span}, {shares:,} comparisons share the risk equally"] = (
                 None

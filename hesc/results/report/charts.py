@@ -168,7 +168,7 @@ def network_chart(network: Network) -> Markup:
         shade: dict[str, Any] = (
             {"c": _INK} if network.prices is None else {"c": network.prices, "cmap": colormaps["viridis"]}
         )
-        nodes = axes.scatter(*places.T, s=70 if few else 9, linewidths=0, zorder=2, **shade)
+        nodes = axes.scatter(places[:, 0], places[:, 1], s=70 if few else 9, linewidths=0, zorder=2, **shade)
         keys = [(lines, "peak loading, %"), (nodes, "mean price")][: 1 + (network.prices is not None)]
         for number, (drawn, name) in enumerate(keys):
             bar = axes.figure.add_axes((0.06 + 0.49 * number, 0.09, 0.39, 0.02))

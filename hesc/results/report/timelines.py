@@ -58,9 +58,11 @@ class TimeRows:
             ticks = {at // block: str(steps.members[at]) for at in range(0, len(steps), block)}
         x_label = ", ".join(axis.name for axis in self._time)
         x_label += f" (means of {block} steps)" if block > 1 else ""
-        shown = ({name: self._means(row) for name, row in each.items()} for each in (_largest(areas), lines))
+        areas, lines = (
+            {name: self._means(row) for name, row in each.items()} for each in (_largest(areas), lines)
+        )
         return timeline_chart(
-            Timeline(title, x_label, ticks, breaks[1:] if block == 1 else (), *shown, self._palette)
+            Timeline(title, x_label, ticks, breaks[1:] if block == 1 else (), areas, lines, self._palette)
         )
 
     def member_charts(self, name: str, values: Floats) -> Iterator[Markup]:

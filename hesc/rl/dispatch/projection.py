@@ -33,7 +33,7 @@ def present_part(horizon: Horizon, future: Future, step: int) -> tuple[Part, Int
 
 def uneven_weights(count: int) -> Floats:
     """Ties are broken by fixed weights, so that no result depends on what was solved before."""
-    return 1 + np.sqrt(np.arange(count) + 2.0) % 1 / 100
+    return np.asarray(1 + np.sqrt(np.arange(count) + 2.0) % 1 / 100)
 
 
 class Projection:

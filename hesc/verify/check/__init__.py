@@ -161,10 +161,15 @@ def _settle(
         if risk in draws:
             continue
         values = RiskValues(problem, solution, claims.units, risk, monotonicity.side(risk))
+        samples = risk.over.samples
         if closed is not None and has_closed_form(risk):
             value = closed.value(risk, values.side, solution.point)
-        elif (event := affine_event(problem, risk)) is not None and risk.over.samples in solution.runs:
-            value = least_probability(problem, risk, event, solution.runs[risk.over.samples], claims.units)
+        elif (
+            (event := affine_event(problem, risk)) is not None
+            and samples is not None
+            and samples in solution.runs
+        ):
+            value = least_probability(problem, risk, event, solution.runs[samples], claims.units)
         elif not leaves_samples(risk):
             value = values.on_samples()
         elif not np.isnan(value := claims.risks.get(int(risk.target[0]), np.nan)) and (

@@ -78,11 +78,11 @@ class IntegerSearch:
             found, height = elastic.outcome, self._program.height
             if found.status != "optimal" or found.values is None or found.row_duals is None:
                 return False
-            slopes = found.row_duals[height:]
-            self._cut(found.bound - slopes @ point, slopes)
+            slopes, missed = found.row_duals[height:], found.values[self._program.width :].max()
+            self._cut(found.bound - float(slopes @ point), slopes)
             if found.bound + slopes @ (trial - point) >= self.best.outcome.objective:
                 return True
-        if found.values[self._program.width :].max() <= _MISSED:
+        if missed <= _MISSED:
             exact = self._solve(self._program.fixing(self.columns, trial))
             if exact.outcome.status == "optimal" and exact.outcome.objective < self.best.outcome.objective:
                 self.best = exact

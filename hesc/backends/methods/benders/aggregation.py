@@ -208,4 +208,4 @@ def _row_duals(form: Epigraphs, groups: Matrix, long: Ints, rounds: list[_Cuts],
             duals += form.duals(
                 of_groups @ groups[cuts.groups] - of_rows @ form.matrix[cuts.rows], cuts.binding
             )
-    return np.bincount(form.source, form.signs * duals, form.program.height)
+    return np.bincount(form.source, form.signs * duals, form.program.height).astype(float)

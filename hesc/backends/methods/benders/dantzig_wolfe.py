@@ -227,7 +227,7 @@ class DantzigWolfe:
         """The rows from `first` on that bound a block's cost by its inputs alone, and the block of each."""
         valued = np.flatnonzero([block.valued for block in self.blocks])
         present = sparse.csr_array(matrix[first:] != 0)
-        rows, which = present[:, [self.blocks[n].inputs[-1] for n in valued]].nonzero()
+        rows, which = present[:, [self.blocks[n].inputs[-1] for n in valued.tolist()]].nonzero()
         if not len(rows):
             return rows, which
         shape = len(self.blocks), matrix.shape[1]

@@ -58,7 +58,7 @@ class Completion:
     def _settled(self, point: Floats, tight: Bools) -> Outcome:
         form, plain = self._form, self._form.plain
         integers = np.flatnonzero(plain.integer)
-        zero, whole = np.where(tight, *form.pairs.T), point[integers].round() + 0.0
+        zero, whole = np.where(tight, form.pairs[:, 0], form.pairs[:, 1]), point[integers].round() + 0.0
         if np.abs(whole - point[integers]).max(initial=0.0) > 1e-6 and not len(form.lifted.products):
             settled = self._tangents.added_to(plain.fixing(zero, np.zeros(len(zero))))
             if (better := solve_program(settled, self._rough).values) is None:
@@ -80,10 +80,11 @@ class Completion:
             outcome = session.solve()
             if outcome.values is None or not len(form.lifted.squares):
                 return outcome
-            if not self._tangents.cut(outcome.values):
-                exact = solve_program(self._with_squares_fixed(program, outcome.values))
+            values = outcome.values
+            if not self._tangents.cut(values):
+                exact = solve_program(self._with_squares_fixed(program, values))
                 return outcome if exact.values is None else exact
-        return solve_program(self._with_squares_fixed(program, outcome.values))
+        return solve_program(self._with_squares_fixed(program, values))
 
     def _with_squares_fixed(self, program: Program, point: Floats) -> Program:
         results, arguments = self._form.lifted.squares.T

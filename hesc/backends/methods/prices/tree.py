@@ -54,7 +54,8 @@ class Tree(Bracket):
         elif self._session is None:
             self._start()
         if not self.closed and not len(form.lifted.products):
-            self.explore((), self._expand)
+            root: _Node = ()
+            self.explore(root, self._expand)
 
     def _start(self) -> None:
         """A bound and a point from the LP, so that a time limit leaves both."""

@@ -93,8 +93,8 @@ def _copies(
     program, places = loss.program, Places(ball.design, np.zeros_like(ball.design))
     name, origin, each = f"{ball.risk.measure}.copy", ball.risk.origin, sparse.eye_array(len(points))
     axes = (counting("point", len(points)),)
-    bounds = (np.tile(side, len(points)) for side in (program.lower, program.upper))
-    own = builder.columns(name, (*axes, counting("column", program.width)), origin, *bounds)
+    lower, upper = (np.tile(side, len(points)) for side in (program.lower, program.upper))
+    own = builder.columns(name, (*axes, counting("column", program.width)), origin, lower, upper)
     shifts = times(sparse.kron(each, loss.links[:-1]), ball.loss.links.tile(points, places))
     builder.add_tiled(
         (), times(sparse.kron(each, program.matrix), own) + shifts, loss.floors, loss.ceilings, axes

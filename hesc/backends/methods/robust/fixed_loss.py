@@ -99,7 +99,7 @@ def _product(left: Matrix, right: Matrix) -> Matrix:
 
 
 def _is_random(loss: FixedLoss) -> Bools:
-    return np.diff(loss.links[:-1, :-1].indptr) > 0
+    return np.asarray(np.diff(loss.links[:-1, :-1].indptr) > 0)
 
 
 def _with_bounds(loss: FixedLoss) -> FixedLoss:

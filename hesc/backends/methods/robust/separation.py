@@ -80,7 +80,7 @@ class Separation:
         hints = search.moves(design, multiplier).points
         enumeration = Enumeration(self._workers, loss, hints, self.clock)
         moves, large = enumeration.best(multiplier), enumeration.large
-        gains = moves.gains.sum(axis=1)
+        gains: Floats = moves.gains.sum(axis=1)
         if (worse := gains > allowed + tolerance / 100).any():
             search.probe(design, moves.points[worse])
         if not len(large):

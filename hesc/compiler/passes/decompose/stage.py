@@ -55,10 +55,10 @@ def stage(
         transports += adversary.transports
         balls += adversary.balls
         saddles += adversary.saddles
-    if frames.has_prices and (moved := [each.risk for each in (*balls, *saddles)]):
+    if frames.has_prices and (moved := balls + [saddle.ball for saddle in saddles]):
         raise error(
             "a model with prices or quadratic lower levels cannot take a worst case off the samples",
-            moved[0].origin,
+            moved[0].risk.origin,
             'use a set on the samples, such as `wasserstein(S, radius, support = "samples")` or `kl`',
         )
     places = frames.base.places.first

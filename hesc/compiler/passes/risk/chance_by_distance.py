@@ -165,7 +165,9 @@ def _rows(
         selection(sample, len(row.samples), 1.0 * (piece == 0)) @ selection(sample[later], len(row.samples)).T
     )
     waived = (
-        times(instead - selection(later, count).T, chosen) + 1.0 * (piece > 0) + spread(everywhere, count)
+        times(instead - selection(later, count).T, chosen)
+        + (piece > 0).astype(float)
+        + spread(everywhere, count)
     )
     heights, slopes, numbers = row.heights[sample, piece], row.slopes[piece], row.samples[sample]
     excess = heights - row.quantile

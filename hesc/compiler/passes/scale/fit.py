@@ -101,7 +101,7 @@ class Fit:
             np.array([getattr(kind, name) for kind in self._kinds], float).T
             for name in ("best", "pull", "safe", "guard")
         )
-        pull[1] = np.where(pull[1] > 0, pull[1], _ALL_LOOSE / max(np.count_nonzero(pull[1] == 0), 1))
+        pull[1] = np.where(pull[1] > 0, pull[1], _ALL_LOOSE / max(int((pull[1] == 0).sum()), 1))
         shifts = selection(column, count, power) - selection(row, count)
         endless, nothing = np.full(len(row), np.inf), np.zeros(len(row))
         below = np.concatenate([pull[0], guard[0], nothing, zeros + _INERTIA])

@@ -36,7 +36,9 @@ def slope_limits(system: System, limit: float, clock: Clock) -> tuple[Floats, Fl
         np.zeros(system.own.shape[1]),
         system.at_limit(limit) + extent(system.random, 0 * ones, ones)[0],
     )
-    program = Program(0.0 * everyone, sparse.csr_array(system.own.T), zeros, zeros, lower, upper, upper < 0)
+    program = Program(
+        np.zeros(len(everyone)), sparse.csr_array(system.own.T), zeros, zeros, lower, upper, upper < 0
+    )
     if not system.random[np.flatnonzero(system.equal)].nnz:
         # Such a solution also exceeds the limit, less a margin, where each row is at its own worst.
         margin = _CUTOFF_MARGIN * max(abs(limit), 1.0)
@@ -98,7 +100,7 @@ def dual_excess(
         spread(multipliers.take(np.flatnonzero(last), ()), v.size),
         -times(system.random.T, multipliers),
     )
-    least, most = slopes_within or (-scale, scale)
+    least, most = (np.asarray(side, float) for side in slopes_within or (-scale, scale))
     gains = model.new(least, most)
     reach = weight if bounded else weight * 0.0 + 1.0
     model.hold(slopes - reach * most, "<=")

@@ -105,7 +105,7 @@ class WorstPoint:
             weights[active], point[None].repeat(len(active), 0), len(followed)
         )
         in_v = planes[active, :-1] @ self._polytope.directions
-        rates = rates_at_kink(self.ball, v, in_v, in_design, 1.0 * feasible[active], followed)
+        rates = rates_at_kink(self.ball, v, in_v, in_design, feasible[active].astype(float), followed)
         return None if rates is None else MovingPoint(self.ball, v, self._design, rates)
 
     def _by_secants(self) -> list[Floats]:
@@ -266,7 +266,8 @@ class WorstPoint:
         heights = times(planes[:, :-1] @ polytope.directions, v) + planes @ np.append(polytope.offset, 1.0)
         model.hold(times(polytope.matrix, v) - polytope.limit, "<=")
         model.hold(
-            heights - spread(height, len(planes)) * (1.0 * feasible) - _BEYOND_FEASIBLE * ~feasible, ">="
+            heights - spread(height, len(planes)) * feasible.astype(float) - _BEYOND_FEASIBLE * ~feasible,
+            ">=",
         )
         model.optimise(height, maximize=True)
         values = Session(model.build().program).solve().values

@@ -39,7 +39,7 @@ class System:
         return np.asarray(abs(self.random).sum(axis=0) > 0)
 
     def at_limit(self, limit: float) -> Floats:
-        return self.constant + limit * (np.arange(self.height) == self.height - 1)
+        return np.asarray(self.constant + limit * (np.arange(self.height) == self.height - 1))
 
 
 def system_of(program: Program, links: Matrix, polytope: Polytope, point: Floats, known: Floats) -> System:
