@@ -14,6 +14,7 @@ lint: .venv/installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/hesc format --check benchmarks examples hesc tests/cases tests/data tests/models
 
 wheel: .venv/installed-test
 	PYTHON=$(abspath $(BIN))/python bash .ci/installed

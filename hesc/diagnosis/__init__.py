@@ -9,7 +9,7 @@ from functools import partial
 
 from hesc.backends.interrupts import stopping_on_interrupt
 from hesc.backends.methods.answer import Answer
-from hesc.backends.settings import Clock, OutOfTime, Settings
+from hesc.backends.settings import Clock, OutOfTime, Settings, silent
 from hesc.backends.solvers.choice import is_native, using
 from hesc.compiler.ir import Problem
 from hesc.compiler.passes.chain import Plan
@@ -35,9 +35,9 @@ def diagnoser(problem: Problem, answer: Answer, settings: Settings) -> Callable[
         return None
     for step in (each for each in answer.steps if each.name == "unbounded-price"):
         summary = f"{step.detail[0].upper()}{step.detail[1:]}. {' '.join(step.notes)}"
-        return lambda: _with_defaults({"summary": summary})
+        return partial(_with_defaults, {"summary": summary})
     seconds = min(_LEAST_SECONDS + 3 * clock.elapsed, max(clock.remaining, 1.0))
-    return partial(_diagnose, problem, answer.status, settings, seconds)
+    return partial(_diagnose, problem, answer.status, replace(settings, progress=silent), seconds)
 
 
 def _diagnose(problem: Problem, status: Status, run: Settings, seconds: float) -> Entry:

@@ -164,7 +164,7 @@ def test_a_missing_file_does_not_make_its_names_errors_too():
         ("func f(x) = f(x) + f(x)\nparam p = f(1)", "HESC_MAX_RECURSION"),
         ("set I = 1..1e4\nset J = I\nvar x[I, J]", "HESC_MAX_ARRAY_SIZE"),
         ("param p = sum(i for i in 1..1e5, j in 1..1e5 if i + j == 2)", "HESC_MAX_ARRAY_SIZE"),
-        ("set I = 1..1e4\nvar x[I]\nx <= sum(x)", "HESC_MAX_NONZEROS"),
+        ("time H = 1..2e4\nvar x[time]\ncumsum(x) <= 1", "HESC_MAX_NONZEROS"),
     ],
     ids=lambda each: each[:30],
 )

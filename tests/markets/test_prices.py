@@ -170,3 +170,17 @@ def test_the_check_rejects_what_is_not_optimal(text, changes, fault):
         values[plan.staged.places[each.columns]] *= changes.get(each.name, 1.0)
     answer = pipeline.verify(replace(found, outcome=replace(found.outcome, values=values, bound=-np.inf)))
     assert answer.status == "no_solution" and re.search(fault, answer.steps[-1].detail)
+
+
+def test_prices_beside_a_worst_case_of_random_costs_are_refused():
+    text = OFFER.replace("* market.own", "* market.own - expectation(value(plant), wasserstein(Fuel, 5))")
+    text += """
+random fuel in 0..200
+uncertainty Fuel = samples(fuel = [40, 100])
+lower plant {
+  var burnt in 1..2
+  minimize fuel * burnt
+}
+"""
+    with pytest.raises(hesc.HescError, match="cannot take a worst case off the samples"):
+        hesc.parse(text).solve()
