@@ -1,7 +1,6 @@
 """Sizing over a year in order, against HiGHS's simplex and interior point methods on the same LP.
 
-`python -m benchmarks.full_year --whole` lets HiGHS finish. `--own` takes the made-up weather even where the
-reference models are at hand, and `--hours N` shortens the year, for a trial.
+`python -m benchmarks.full_year --whole` lets HiGHS finish. `--own` leaves out the measured weather.
 """
 
 import argparse
@@ -32,18 +31,18 @@ print(highs.getObjectiveValue() if highs.getModelStatus() == highspy.HighsModelS
 class Case:
     name: str
     model: str
-    target: int
+    multiple: int
     """HiGHS is stopped at this multiple of hesc's time."""
     settings: str = ""
 
 
 CASES = [
     Case("One node", "year", 20),
-    Case("cheap sun and batteries", "year", 8, "solar_cost=30 battery_cost=30 wind_cost=150"),
-    Case("cheap wind, dear batteries", "year", 8, "wind_cost=70 battery_cost=120"),
-    Case("dear hydrogen storage", "year", 8, "store_cost=1.5 solar_cost=40"),
+    Case("One node, cheap sun and batteries", "year", 8, "solar_cost=30 battery_cost=30 wind_cost=150"),
+    Case("One node, cheap wind, dear batteries", "year", 8, "wind_cost=70 battery_cost=120"),
+    Case("One node, dear hydrogen storage", "year", 8, "store_cost=1.5 solar_cost=40"),
     Case("Three regions", "regions", 10),
-    Case("a tighter cap, other weather", "regions", 3, "emission_cap=1 shift=20"),
+    Case("Three regions, a tighter cap, other weather", "regions", 3, "emission_cap=1 shift=20"),
 ]
 
 
@@ -59,10 +58,11 @@ def solve(model: Path, settings: str, workers: int = 1) -> tuple[Process, float]
     return done, result["objective"]
 
 
-def compare(case: Case, model: Path, settings: str, written: Path, whole: bool) -> list[str]:
+def compare(case: Case, model: Path, written: Path, whole: bool) -> list[str]:
+    settings = case.settings
     (one, objective), (two, _) = solve(model, settings), solve(model, settings, workers=2)
     process([*HESC, "compile", model, *flags(settings), "--target", "milp", "-o", written])
-    limit = math.inf if whole else case.target * one.seconds
+    limit = math.inf if whole else case.multiple * one.seconds
     with ThreadPoolExecutor(2) as cores:
         peers = list(
             cores.map(
@@ -80,16 +80,16 @@ def compare(case: Case, model: Path, settings: str, written: Path, whole: bool) 
     return [case.name, f"{objective:,.2f}", f"{one.seconds:.1f}", f"{two.seconds:.1f}", *times, ratio]
 
 
-def horizons(folder: Path, hours: int) -> list[list[str]]:
+def horizons(folder: Path) -> list[list[str]]:
     write_series(folder / "ten.csv", years=10)
     rows, first = [], None
     for years, series in ((1, "series.csv"), (10, "ten.csv")):
-        done, _ = solve(folder / "year.hes", f"hours={years * hours} series={folder / series}")
+        done, _ = solve(folder / "year.hes", f"hours={years * HOURS} series={folder / series}")
         first = first or done
         ratios = done.seconds / first.seconds, done.megabytes / first.megabytes
         rows.append(
             [
-                f"{years * hours:,}",
+                f"{years * HOURS:,}",
                 f"{done.seconds:.1f}",
                 f"{done.megabytes:.0f}",
                 *(f"{r:.1f}x" for r in ratios),
@@ -98,35 +98,32 @@ def horizons(folder: Path, hours: int) -> list[list[str]]:
     return rows
 
 
-def run(whole: bool = False, own: bool = False, hours: int = HOURS) -> str:
-    own = own or hours < HOURS or not (REFERENCE / "scale").is_dir()
+def run(whole: bool = False, own: bool = False) -> str:
+    own = own or not (REFERENCE / "scale").is_dir()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(shutil.copytree(ROOT / "benchmarks" / "models", name, dirs_exist_ok=True))
         write_series(folder / "series.csv")
         write_series(folder / "series_3h.csv", step=3)
-        models = folder if own else REFERENCE / "scale"
-        length = {"year": f" hours={hours}" * own, "regions": f" steps={hours // 3}" * own}
+        runs = [("Synthetic", folder, case) for case in CASES if own or not case.settings]
+        runs += [("Measured", REFERENCE / "scale", case) for case in CASES if not own]
         rows = [
-            compare(
-                case,
-                models / f"{case.model}.hes",
-                case.settings + length[case.model],
-                folder / "whole.mps",
-                whole,
-            )
-            for case in CASES
+            [weather, *compare(case, models / f"{case.model}.hes", folder / "whole.mps", whole)]
+            for weather, models, case in runs
         ]
-        growth = horizons(folder, hours)
-    source = "`benchmarks/models`, on made-up weather" if own else "the reference models, on Germany's 2019"
+        growth = horizons(folder)
     stopped = " HiGHS is stopped at a set multiple of hesc's time, unless `--whole` is given." * (not whole)
     return (
         "## A full year against HiGHS alone\n\n"
-        f"Wind, sun, batteries and hydrogen: `year.hes` (6 sizes, {hours:,} hours) and `regions.hes` (24 "
-        f"sizes, steps of three hours, one emission cap), from {source}. `python -m benchmarks.full_year` "
-        "runs whole processes, once each; times are in seconds. HiGHS reads the emitted MPS file, and its "
+        f"Wind, sun, batteries and hydrogen: `year.hes` (6 sizes, {HOURS:,} hours) and `regions.hes` (24 "
+        "sizes, steps of three hours, one emission cap), in `benchmarks/models`. The synthetic weather is in "
+        "the repository; the measured is Germany's of 2019, in the reference folder. "
+        "These are whole processes, once each; times are in seconds. HiGHS reads the emitted MPS file, and its "
         f"two methods run at once, on a core each.{stopped}\n\n"
-        + table(["", "Optimum", "hesc", "`--workers 2`", "Simplex", "IPX", "Against the faster"], rows)
-        + "\n\n`year.hes` over longer horizons of made-up weather:\n\n"
+        + table(
+            ["Weather", "Model", "Optimum", "hesc", "`--workers 2`", "Simplex", "IPX", "Against the faster"],
+            rows,
+        )
+        + "\n\n`year.hes` over longer horizons of synthetic weather:\n\n"
         + table(["Hours", "Seconds", "Peak MB", "Time", "Memory"], growth)
     )
 
@@ -135,5 +132,4 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--whole", action="store_true")
     parser.add_argument("--own", action="store_true")
-    parser.add_argument("--hours", type=int, default=HOURS)
     print(run(**vars(parser.parse_args())))

@@ -35,7 +35,7 @@ def run() -> str:
         wide = with_every_option(Path(folder))
         cases = {
             "6 days, one MILP": [MODEL, *SIX_DAYS, "--method", "extensive", "--time-limit", LONGEST_MILP],
-            "60 days": [MODEL],
+            "60 days": [MODEL, "--workers", 1],
             "60 days, two workers": [MODEL, "--workers", 2],
             "60 days, every bus and line": [wide, "--gap", 0.005, "--time-limit", LONGEST_WIDE],
         }

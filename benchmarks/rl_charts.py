@@ -18,8 +18,8 @@ def draw(found: dict[str, Any], folder: Path) -> None:
 def learning_curves(found: dict[str, Any]) -> Figure:
     figure = Figure((9, 3.2), layout="constrained")
     panels = {
-        "Dispatch, three seeds": {"hesc": "dispatch_hesc", "Stable-Baselines3": "dispatch_sb3"},
-        "Sizing, three seeds": {"hesc": "sizing"},
+        "Dispatch by plain PPO": {"hesc": "dispatch_hesc", "Stable-Baselines3": "dispatch_sb3"},
+        "Sizing": {"hesc": "sizing"},
     }
     for axes, (title, groups) in zip(figure.subplots(1, 2), panels.items(), strict=True):
         for colour, (name, key) in zip(COLOURS, groups.items(), strict=False):
