@@ -130,3 +130,25 @@ def test_a_large_model_stops_soon_after_the_gap_is_met(monkeypatch, model, whole
     result = model.solve(gap=1e-3)
     assert result.status == "optimal" and 1e-9 < result.gap <= 1e-3
     assert result.bound <= whole.objective <= result.objective
+
+
+def test_many_short_samples_are_not_a_long_horizon():
+    text = """
+set Sample = 1..8000
+param seen[Sample] = 0
+random demand in 0..10
+uncertainty History = samples(demand = seen)
+time Hour = 1..6
+lower dispatch {
+  var made[time] in 0..size
+  var shed[time] >= 0
+  made + shed >= demand
+  minimize total(shed)
+}
+upper {
+  var size in 0..10
+  minimize size + cvar(value(dispatch), History, level = 0.9)
+}
+"""
+    problem = hesc.parse(text, seen=np.linspace(0, 10, 8000)).problem
+    assert Pipeline(problem).choose()[0].name == "benders"

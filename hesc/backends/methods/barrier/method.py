@@ -131,18 +131,23 @@ def _refuses(plan: Plan) -> str | None:
     return None
 
 
+def _parts(plan: Plan) -> list[tuple[int, Program]]:
+    """The master and each template, with its number of copies."""
+    templates = [(len(each.points), each.template.program) for each in plan.staged.recourses]
+    return [(1, plan.staged.master.program), *templates]
+
+
 def _integers(plan: Plan) -> int:
-    programs = [(1, plan.staged.master.program)]
-    programs += [(len(each.points), each.template.program) for each in plan.staged.recourses]
-    return sum(count * int((each.integer & (each.lower < each.upper)).sum()) for count, each in programs)
+    return sum(count * int((each.integer & (each.lower < each.upper)).sum()) for count, each in _parts(plan))
 
 
 def _suits(plan: Plan) -> tuple[bool, str]:
     staged = plan.staged
-    parts = [staged.master.program, *(each.template.program for each in staged.recourses)]
     if plan.followers or staged.balls or staged.transports or _integers(plan) > _MOST_INTEGERS:
         return False, ""
-    if max(each.matrix.nnz for each in parts) < _FEWEST_NONZEROS:
+    # Many short samples make the master large too, and they are for Benders.
+    _, bulk = max(_parts(plan), key=lambda part: part[0] * part[1].matrix.nnz)
+    if bulk.matrix.nnz < _FEWEST_NONZEROS:
         return False, ""
     # This method would leave a solver that the user has named or tuned next to nothing to do.
     if (run := current_run()) is not None and (run.solver.lower() != Settings.solver or run.solver_options):
