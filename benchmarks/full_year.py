@@ -117,7 +117,7 @@ def run(whole: bool = False, own: bool = False) -> str:
         f"Wind, sun, batteries and hydrogen: `year.hes` (6 sizes, {HOURS:,} hours) and `regions.hes` (24 "
         "sizes, steps of three hours, one emission cap), in `benchmarks/models`. The synthetic weather is in "
         "the repository; the measured is Germany's of 2019, in the reference folder. "
-        "These are whole processes, once each; times are in seconds. HiGHS reads the emitted MPS file, and its "
+        "These are whole processes, once each, in seconds. HiGHS reads the emitted MPS file, and its "
         f"two methods run at once, on a core each.{stopped}\n\n"
         + table(
             ["Weather", "Model", "Optimum", "hesc", "`--workers 2`", "Simplex", "IPX", "Against the faster"],

@@ -15,7 +15,7 @@ from hesc.backends.solvers.choice import heeding
 from hesc.compiler.arrays import Affine, Floats
 from hesc.compiler.staged import Recourse
 
-_SHARD_NONZEROS, _MOST_SHARDS = 20_000, 64
+_SHARD_NONZEROS, _MOST_SHARDS = 50_000, 64
 
 
 def work_of(recourse: Recourse) -> int:
