@@ -1,13 +1,18 @@
 """The commands of the examples' READMEs that are too slow for the tests, checked in the same way."""
 
+import os
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from functools import partial
 from pathlib import Path
 
-from benchmarks.harness import ROOT, table, timed
+from benchmarks.harness import ROOT, table
 from benchmarks.transcripts import Mismatch, commands_of_page, copy_of
+
+
+def children_seconds() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def rows(example: Path) -> Iterator[list[str]]:
@@ -17,7 +22,9 @@ def rows(example: Path) -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = copy_of(example, Path(scratch))
         for command in commands:  # the quick ones too, since a slow one may read what they write
-            seconds, _ = timed(partial(command.run, folder))
+            before = children_seconds()
+            command.run(folder)
+            seconds = children_seconds() - before
             if command.slow:
                 yield [f"`{' '.join(command.line.split())}`", f"{seconds:.0f}"]
 
@@ -36,7 +43,7 @@ def run(names: Sequence[str] = ()) -> str:
     return (
         "## The examples' slow commands\n\n"
         "Each command that an example's README marks `# slow` ran once, as a whole process, and gave the "
-        "exit status and the figures quoted there.\n\n" + table(["Command", "Seconds"], found)
+        "exit status and the figures quoted there.\n\n" + table(["Command", "CPU seconds"], found)
     )
 
 
