@@ -13,6 +13,9 @@ from hesc.compiler.ir import UPPER, Definition, Problem, Risk
 from hesc.compiler.program import Program
 from hesc.verify.check.rows import Points
 
+_NUMBERS_AT_ONCE = 50_000
+"""A certificate makes many arrays of this size, which should stay in the cache."""
+
 
 class LevelProgram:
     """All else is taken from the points, and so are the upper level's integers.
@@ -91,14 +94,17 @@ class LevelProgram:
         program, shifts = self.program, self._shifts
         if multipliers is None or multipliers.shape[1] < program.height or self.has_definitions:
             return np.full(len(shifts), -np.inf)
-        lower, upper = (
-            np.hstack([np.broadcast_to(columns, self.decisions.shape), rows - shifts[:, :-1]])
-            for columns, rows in ((program.lower, program.row_lower), (program.upper, program.row_upper))
-        )
-        duals = multipliers[:, : program.height] * (self._units[:-1] / self.unit)
-        certificate = Certifier(program).weigh(self.decisions, duals, (lower, upper))
-        bounds: Floats = (certificate.bound + shifts[:, -1]) * self.unit
-        return bounds
+        certifier, bounds = Certifier(program), shifts[:, -1].copy()
+        size = 1 + _NUMBERS_AT_ONCE // (1 + program.height + program.width)
+        for batch in (slice(start, start + size) for start in range(0, len(shifts), size)):
+            decisions = self.decisions[batch]
+            lower, upper = (
+                np.hstack([np.broadcast_to(columns, decisions.shape), rows - shifts[batch, :-1]])
+                for columns, rows in ((program.lower, program.row_lower), (program.upper, program.row_upper))
+            )
+            duals = multipliers[batch, : program.height] * (self._units[:-1] / self.unit)
+            bounds[batch] += certifier.weigh(decisions, duals, (lower, upper)).bound
+        return bounds * self.unit
 
 
 def has_random_coefficients(problem: Problem, level: int) -> bool:

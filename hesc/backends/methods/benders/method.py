@@ -64,6 +64,8 @@ def _suits(plan: Plan) -> tuple[bool, str]:
     staged = plan.staged
     if plan.followers:
         return False, ""
+    if staged.saddles and not staged.balls:
+        return False, "the worst case of the random costs puts each sample's operation in the master already"
     if _subproblems(staged) < _FEWEST_SUBPROBLEMS or not staged.separable:
         staged = _in_blocks(staged)
     if not staged.separable:
