@@ -240,3 +240,11 @@ def test_an_edited_model_and_the_network_are_never_overwritten(tmp_path):
     with pytest.raises(HescError, match="own folder"):
         save(translate(network), network, overwrite=True)
     assert (model.read_text(), (network / "buses.csv").read_text()) == (edited, SMALL["buses.csv"])
+
+
+def test_a_blank_line_is_passed_over_and_a_heading_in_capitals_is_not(tmp_path):
+    folder = folder_of({"loads.csv": "name,bus,p_set\n  \ntown,b,10\n"}, tmp_path)
+    assert imported(folder, tmp_path / "model").solve().objective == pytest.approx(34)
+    (folder / "loads.csv").write_text("name,bus,P_set\ntown,b,10\n")
+    with pytest.raises(HescError, match=r"(?s)loads.csv.*`P_set`.*head it `p_set`"):
+        translate(folder)

@@ -79,7 +79,7 @@ def _rows(file: Path) -> list[list[str]]:
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))  # A line's geometry may be very long.
     with refusing_damage(str(file), "a CSV file"):
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, strict=True)
-        rows = [(reader.line_num, row) for row in reader if any(row)]
+        rows = [(reader.line_num, row) for row in reader if "".join(row).strip()]
     if not rows:
         raise DataError(file, "the file is empty", "export the network again")
     for number, row in rows:

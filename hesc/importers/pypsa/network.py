@@ -35,7 +35,7 @@ class Components:
     def numbers(self, attribute: str, default: float) -> Floats:
         """A default that is NaN or infinite stands for "not set", as does a gap in its series."""
         values = np.full((1, len(self), 1), float(default))
-        if attribute in self.static:
+        if self._has(attribute):
             given = self._parsed(attribute)[:, :, None]
             values = np.where(np.isnan(given), values, given)
         if attribute not in self.series:
@@ -62,7 +62,7 @@ class Components:
         return np.asarray(self.fixed(attribute, default) != 0)
 
     def texts(self, attribute: str, default: str = "") -> NDArray[Any]:
-        given = self.static.get(attribute, np.full((1, len(self)), ""))
+        given = self.static[attribute] if self._has(attribute) else np.full((1, len(self)), "")
         texts = np.where(pd.isna(given), "", given.astype(str)).astype(object)
         self.require_same(attribute, texts[:, :, None], axis=0)
         return np.where(texts[0] == "", default, texts[0])
@@ -97,6 +97,13 @@ class Components:
     @property
     def _places(self) -> dict[str, int]:
         return {name: n for n, name in enumerate(self.names)}
+
+    def _has(self, attribute: str) -> bool:
+        """A heading that differs only in case would pass for the user's own, and leave the default."""
+        alike = [heading for heading in self.static if heading.lower() == attribute.lower()]
+        if alike and attribute not in alike:
+            raise DataError(self.place, f"PyPSA has no attribute `{alike[0]}`", f"head it `{attribute}`")
+        return bool(alike)
 
     def _parsed(self, attribute: str) -> Floats:
         given = self.static[attribute]

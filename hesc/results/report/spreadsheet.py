@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hesc.compiler.arrays import Axes, Floats
+from hesc.results.arrays import distinct_names
 
 _FORMULA_SIGNS = ("=", "+", "-", "@")
 
@@ -50,7 +51,7 @@ def header_of(records: Sequence[Mapping[str, Any]]) -> list[str]:
 
 def tidy_lines(keys: Sequence[str], measures: Sequence[str], blocks: Sequence[Block]) -> Iterator[str]:
     """A line for each known element, with a column for each set that any block runs over."""
-    headings = [_headings(block.axes, {*keys, *measures}) for block in blocks]
+    headings = [distinct_names(block.axes, (*keys, *measures)) for block in blocks]
     sets = list(dict.fromkeys(name for names in headings for name in names))
     yield _line([*keys, *sets, *measures])
     for block, names in zip(blocks, headings, strict=True):
@@ -72,13 +73,3 @@ def csv_text(lines: Iterable[str]) -> Iterator[str]:
 
 def _line(values: Iterable[Any]) -> str:
     return ",".join(map(cell, values))
-
-
-def _headings(axes: Axes, taken: set[str]) -> list[str]:
-    names: list[str] = []
-    for axis in axes:
-        name = axis.name
-        while name in taken or name in names:
-            name += "_"
-        names.append(name)
-    return names
