@@ -17,6 +17,7 @@ from hesc.backends.methods.unbounded import unbounded_error, unbounded_level
 from hesc.backends.settings import OutOfTime, Settings, silent
 from hesc.backends.solvers.choice import heeding, using
 from hesc.backends.solvers.guarded import solve_program
+from hesc.backends.solvers.interface import Refused
 from hesc.compiler.arrays import Bools
 from hesc.compiler.ir import UPPER, Problem
 from hesc.compiler.passes.chain import Plan, Planner, problem_after, rewritten
@@ -35,7 +36,7 @@ from hesc.postsolve.reported_risks import with_reported_risks
 from hesc.postsolve.unscaling import noting_units
 
 _LAZY_ROUNDS = 3
-_FINER_UNITS = (4, 10)
+_FINER_UNITS, _COARSER_UNITS = (4, 10), -6
 """For each further attempt at a proof, how many times the fitted units are halved."""
 
 
@@ -112,7 +113,7 @@ class Pipeline:
         with using(self.settings):
             with suppress(OutOfTime):
                 if not self.settings.clock.expired:
-                    return self._retry(self._solve_lazily())
+                    return self._retry(self._solve_within_range())
             step = Step("time-limit", "exact", "the time ran out before a design was found")
             return Answer(Outcome("no_solution"), self.settings.method, (step,))
 
@@ -128,9 +129,18 @@ class Pipeline:
             if answer.shortfall is None or self.settings.clock.expired:
                 break
             with suppress(HescError):
-                again = Pipeline(self.problem, self._asked, keep_levels=self._keep_levels, finer=finer)
-                answer = better_attempt(answer, again._solve_lazily(), self.settings.gap)
+                answer = better_attempt(answer, self._solve_in_units(finer), self.settings.gap)
         return with_shortfall_told(answer)
+
+    def _solve_within_range(self) -> Answer:
+        """Units that suit the other figures may take a loose big-M past the most that the solver accepts."""
+        try:
+            return self._solve_lazily()
+        except Refused:
+            return self._solve_in_units(_COARSER_UNITS)
+
+    def _solve_in_units(self, finer: int) -> Answer:
+        return Pipeline(self.problem, self._asked, keep_levels=self._keep_levels, finer=finer)._solve_lazily()
 
     @cached_property
     def _planner(self) -> Planner:

@@ -62,6 +62,7 @@ def test_restated_models_have_no_false_optimum():
         pytest.param(Restated("two-stage", "benders", 173, 1e-3, 1e2, 1e7, 1e9), id="slope-beside-big-m"),
         pytest.param(Restated("milp", "benders", 257, 1e-1, 1, 1e8, 1e9), id="cut-too-steep-for-solver"),
         pytest.param(Restated("quota", "value-function", 101, 1e-2, 1e-3, 1e9, 1e11), id="follower-penalty"),
+        pytest.param(Restated("two-stage", "extensive", 26450890, 1e-3, 0.1, 1e5, 1e12), id="big-m-of-1e15"),
     ],
 )
 def test_a_hard_restatement_is_proven(case):
