@@ -26,8 +26,8 @@ DISPATCH = ROOT / "examples" / "hydrogen_dispatch" / "hydrogen_dispatch.hes"
 SIZING = ROOT / "examples" / "offgrid_hydrogen" / "offgrid_hydrogen.hes"
 SEEDS = range(2)
 GUIDED_SEEDS = range(5)
-TEST_DAYS, TEST_SEED = 40, 8675
-"""No setting was chosen on these days. Tuning used the example's `new_days.csv`."""
+TEST_DAYS, TEST_SEED = 40, 31907
+"""No setting was chosen on these days. Tuning used the example's `new_days.csv`, and the seed 8675."""
 SCENARIOS = range(100, 103)
 SOLVES = 50
 
@@ -237,8 +237,9 @@ def dispatch_section(found: dict[str, Any]) -> str:
     own, whole, solve = found["step_times"]
     times = [("hesc's step", own), ("Pyomo, solve only", solve), ("Pyomo, build and solve", whole)]
     return (
-        f"Dispatch: `hydrogen_dispatch`, trained for {PRESETS['quick']['dispatch'].steps:,} steps, "
-        f"then run on {len(known['idle'])} days on which no setting was chosen. "
+        f"Dispatch: `hydrogen_dispatch`, run on {len(known['idle'])} days on which no setting was chosen. "
+        f"`guided` trains for {PRESETS['guided']['dispatch'].steps:,} steps, "
+        f"and `quick` for {PRESETS['quick']['dispatch'].steps:,}. "
         "Stable-Baselines3 has the environment, steps and settings of `quick`, "
         "but its own tanh layers and one learning rate.\n\n"
         + table(["Policy", "Profit a day", "Gap closed", "Days with a violation", "CPU time"], rows)

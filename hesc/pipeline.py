@@ -36,8 +36,9 @@ from hesc.postsolve.reported_risks import with_reported_risks
 from hesc.postsolve.unscaling import noting_units
 
 _LAZY_ROUNDS = 3
-_FINER_UNITS, _COARSER_UNITS = (4, 10), -6
+_FINER_UNITS = (4, 10)
 """For each further attempt at a proof, how many times the fitted units are halved."""
+_COARSER_UNITS = -6
 
 
 def linear_ir(problem: Problem, relax_exclusive: bool = True) -> Problem:

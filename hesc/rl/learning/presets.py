@@ -73,12 +73,13 @@ _QUICK_SIZING = replace(
 # PPO starts near a good policy, so it explores little and takes small steps.
 _GUIDED = replace(
     _QUICK,
-    imitation=0.5,
-    rollout=960,
-    minibatch=240,
+    steps=108_000,
+    imitation=5 / 6,
+    rollout=1920,
+    minibatch=480,
     hidden=(128, 128),
-    actor_rate=1e-4,
-    final_rate=1e-5,
+    actor_rate=2e-5,
+    final_rate=2e-6,
     discount=1.0,
     trace=0.8,
     clip=0.2,
