@@ -67,7 +67,9 @@ def market_split(rows=6, columns=50):
 def test_the_optimum_is_scipys(named):
     program = named.program
     rows = optimize.LinearConstraint(program.matrix, program.row_lower, program.row_upper)
-    bounds = optimize.Bounds(program.lower, program.upper)
+    # SciPy 1.16 can miss the optimum where an integer has a fractional bound.
+    lower = np.where(program.integer, np.ceil(program.lower), program.lower)
+    bounds = optimize.Bounds(lower, np.where(program.integer, np.floor(program.upper), program.upper))
     expected = optimize.milp(
         program.cost,
         constraints=rows,
