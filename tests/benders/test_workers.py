@@ -52,7 +52,7 @@ def test_lost_workers_cost_time_and_not_the_answer(models, scheduler, workers):
             )
             processes[number == 7].kill()
 
-    model = hesc.load(models / "microgrid.hes", samples_used=30)
+    model = hesc.load(models / "microgrid.hes", samples_used=60)
     result = model.solve(cluster=scheduler, gap=1e-7, progress=kill_one_then_the_other)
     assert (len(holders[3]), len(holders[7])) == (2, 1)
     assert holders[3][0] >= 1
