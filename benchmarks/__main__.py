@@ -5,11 +5,15 @@ import importlib
 import re
 import sys
 
-from benchmarks.harness import ROOT
+from benchmarks.harness import REFERENCE, ROOT
 from hesc.files import write_text
 
 PAGE = ROOT / "docs" / "performance.md"
 MARK = re.compile(r"^<!-- (\w+) -->\n", re.MULTILINE)
+NEED_REFERENCE = {
+    *("bilevel_instances", "build_time", "grid", "markets", "offgrid", "pareto", "pypsa_year"),
+    *("scaling", "tables", "wasserstein"),
+}
 
 
 def main(names: list[str]) -> None:
@@ -19,6 +23,9 @@ def main(names: list[str]) -> None:
     if unknown := [name for name in names if name not in known]:
         sys.exit(f"no benchmark `{unknown[0]}`; choose from {', '.join(known)}")
     for name in names or known:
+        if name in NEED_REFERENCE and not REFERENCE.is_dir():
+            print(f"`{name}` is left as it is: it needs the folder in HESC_REFERENCE", file=sys.stderr)
+            continue
         section = importlib.import_module(f"benchmarks.{name}").run().strip()
         print(section, end="\n\n", flush=True)
         head, *parts = MARK.split(PAGE.read_text("utf-8"))
