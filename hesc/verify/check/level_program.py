@@ -104,7 +104,7 @@ class LevelProgram:
             )
             duals = multipliers[batch, : program.height] * (self._units[:-1] / self.unit)
             bounds[batch] += certifier.weigh(decisions, duals, (lower, upper)).bound
-        return bounds * self.unit
+        return np.asarray(bounds * self.unit)
 
 
 def has_random_coefficients(problem: Problem, level: int) -> bool:
