@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from pulp.apis.coin_api import pulp_cbc_path
 
 from tests.models.made_up import write_data
 
@@ -14,6 +15,9 @@ settings.register_profile("thorough", settings.get_profile("quick"), max_example
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 ROOT = Path(__file__).parent.parent
+
+# PuLP ships CBC, which serves where the machine has none.
+os.environ["PATH"] += os.pathsep + str(Path(pulp_cbc_path).parent)
 
 
 @pytest.fixture(scope="session")

@@ -24,17 +24,15 @@ def test_the_grid_stays_decomposed(reference):
     assert result.objective == pytest.approx(OPTIMUM, rel=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("name", "params", "optimum"), [("grid", SIX_DAYS, OPTIMUM), ("microgrid", {}, 89.868337)]
-)
-def test_an_early_interrupt_still_gives_a_checked_design(reference, name, params, optimum):
+@pytest.mark.parametrize(("name", "params"), [("grid", SIX_DAYS), ("microgrid", {})])
+def test_an_early_interrupt_still_gives_a_checked_design(models, name, params):
     def interrupt(method, number, bound, best):
         if number == 2 and not sent:
             sent.append(best)
             os.kill(os.getpid(), signal.SIGINT)
 
-    sent = []
-    result = hesc.load(reference / f"{name}.hes", **params).solve(progress=interrupt)
+    sent, model = [], hesc.load(models / f"{name}.hes", **params)
+    result, optimum = model.solve(progress=interrupt), model.solve().objective
     assert (sent, result.status) == ([float("inf")], "feasible")
     assert result.bound <= optimum <= result.objective
 

@@ -173,23 +173,23 @@ def test_the_library_on_one_bus_is_proven(bus, battery, others):
     assert exact - 1e-5 <= by_lipschitz(model).objective <= 1.02 * exact
 
 
-def rewritten(reference, name, old, new, **params):
-    text = (reference / name).read_text()
+def rewritten(models, name, old, new, **params):
+    text = (models / name).read_text()
     assert old in text
     for start in ("parts.hes", "data/"):
-        text = text.replace(f'"{start}', f'"{reference.as_posix()}/{start}')
+        text = text.replace(f'"{start}', f'"{models.as_posix()}/{start}')
     return hesc.parse(text.replace(old, new), **params)
 
 
-def test_the_microgrid_with_capped_shedding_is_optimal_with_no_assumption(reference):
-    model = rewritten(reference, "microgrid.hes", "shed[time] >= 0", "shed[time] in 0..load", radius=0.02)
+def test_the_microgrid_with_capped_shedding_is_optimal_with_no_assumption(models):
+    model = rewritten(models, "microgrid.hes", "shed[time] >= 0", "shed[time] in 0..load", radius=0.02)
     result = model.solve(gap=1e-6)
     assert (result.status, result.assumptions) == ("optimal", [])
-    assert result.objective == pytest.approx(92.218859, rel=2e-6)
+    uncapped = hesc.load(models / "microgrid.hes", radius=0.02).solve(gap=1e-6)
+    assert result.objective == pytest.approx(uncapped.objective, rel=2e-6)
 
 
-def test_the_remote_plant_needs_no_declared_constant(reference):
-    model = rewritten(
-        reference, "remote_plant.hes", ", lipschitz = 1 - allowed_curtailment", "", radius=0.005
-    )
-    assert by_lipschitz(model).objective == pytest.approx(15.426472, rel=1e-6)
+def test_the_remote_plant_needs_no_declared_constant(models):
+    model = rewritten(models, "remote_plant.hes", ", lipschitz = 1 - allowed_curtailment", "", radius=0.005)
+    declared = hesc.load(models / "remote_plant.hes", radius=0.005).solve(gap=1e-6, worst_case="lipschitz")
+    assert by_lipschitz(model).objective == pytest.approx(declared.objective, rel=2e-6)

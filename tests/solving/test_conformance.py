@@ -30,8 +30,10 @@ def solver(request):
 
 
 def needs(capability):
-    if capability not in capabilities():
-        pytest.skip(f"it does not declare {capability}")
+    """Run a test on the solvers that declare the capability."""
+    able = [name for name in NATIVE if capability in capabilities(name)]
+    assert able
+    return pytest.mark.parametrize("solver", able, indirect=True)
 
 
 def at(*places):
@@ -170,8 +172,8 @@ def test_a_solver_that_does_not_listen_is_left_behind_and_its_point_is_kept(monk
 
 
 @pytest.mark.parametrize("integer", [True, False])
+@needs("lazy_constraints")
 def test_lazy_rows_hold_for_one_solve(integer):
-    needs("lazy_constraints")
     program = knapsack() if integer else knapsack().relaxed()
     neighbours = sparse.csr_array(np.eye(11, 12) + np.eye(11, 12, 1))
 
@@ -186,24 +188,24 @@ def test_lazy_rows_hold_for_one_solve(integer):
     assert session.solve().objective == pytest.approx(free)
 
 
+@needs("sos1")
 def test_sos1_needs_no_bound():
-    needs("sos1")
     session = Session(program_of([-1, -2], [[1, 0], [0, 1]], -INF, [3e6, 1e6], 0, INF))
     session.add_sos1(np.array([[0, 1]]))
     assert session.solve().values == pytest.approx([3e6, 0])
 
 
 @pytest.mark.parametrize(("on", "expected"), [(True, [9, 0]), (False, [9, 1])])
+@needs("indicators")
 def test_an_indicator_holds_its_row_at_one_value(on, expected):
-    needs("indicators")
     session = Session(program_of([-1, -3 if on else 3], [[1, 0]], -INF, 9, 0, [INF, 1], [False, True]))
     session.add_indicators(at(1), on, sparse.csr_array([[1.0, 0]]), 2)
     assert session.solve().values == pytest.approx(expected)
 
 
+@needs("products")
 def test_products_are_solved_globally():
     """Of x * y - x^2 on x + y = 1, the end x = -1 is a local optimum, at -3, and x = 2 the global one."""
-    needs("products")
     session = Session(program_of([0, 0, 1, -1], [[1, 1, 0, 0]], 1, 1, [-1, -9, -INF, -INF], [2, 9, INF, INF]))
     session.add_products(at(2, 3), at(0, 0), at(1, 0))
     outcome = session.solve(gap=1e-6)
