@@ -8,17 +8,26 @@ them, so a point of a later problem begins with a point of the earlier one.
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeAlias, cast
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hesc.compiler.arrays import Affine, Axes, Axis, Bools, Floats, Ints, label, shape_of
+from hesc.compiler.arrays import Affine, Axes, Axis, Bools, Floats, Ints, label
 from hesc.compiler.formulas import Operation
+from hesc.compiler.nonlinear import Change as Change
+from hesc.compiler.nonlinear import Condition as Condition
+from hesc.compiler.nonlinear import Construct as Construct
+from hesc.compiler.nonlinear import Definition as Definition
+from hesc.compiler.nonlinear import Direction as Direction
+from hesc.compiler.nonlinear import Function as Function
+from hesc.compiler.nonlinear import Magnitudes as Magnitudes
+from hesc.compiler.nonlinear import Range as Range
+from hesc.compiler.nonlinear import Restate as Restate
+from hesc.compiler.time_axis import Time as Time
 from hesc.compiler.uncertainty import Samples as Samples
 from hesc.compiler.uncertainty import Uncertainty as Uncertainty
 from hesc.dsl.diagnostics import Origin
@@ -102,98 +111,6 @@ class Constraint:
         return -endless if self.relation == "<=" else side, endless if self.relation == ">=" else side
 
 
-Range: TypeAlias = tuple[Floats, Floats]
-Change: TypeAlias = Callable[[Affine], Affine]
-Restate: TypeAlias = Callable[[Affine, Floats | float], Affine]
-"""Writes an expression over scaled columns, in the given unit."""
-Direction: TypeAlias = tuple[Affine, Bools | bool, Bools | bool]
-"""An expression, and for each element whether the model gains from its falling, and from its rising."""
-
-
-class Magnitudes(NamedTuple):
-    """What a definition tells the choice of units. It may have one unit of its own, beside its target's.
-
-    That is `factor` if given, and else is fitted to `apart` and `figures_apart`.
-    """
-
-    like_target: tuple[Affine, ...] = ()
-    figures_like_target: Floats | None = None
-    apart: Affine | None = None
-    figures_apart: Floats | None = None
-    factor: float | None = None
-    power: int | None = None
-    """The target is about `apart` to this power."""
-
-
-class Construct(ABC):
-    """What is not linear. Each kind but `Risk` is a file in `constructs/`."""
-
-    origin: Origin
-
-    @property
-    @abstractmethod
-    def arguments(self) -> tuple[Affine, ...]: ...
-
-    @abstractmethod
-    def with_arguments(self, change: Change) -> Self: ...
-
-
-class Definition(Construct):
-    """`target` is a function of the arguments.
-
-    It belongs to the level that wrote it, or to the upper level if it is a function of sizes alone.
-    """
-
-    target: Ints
-    scales_design: bool = False
-    """Whether it is linear once a sample is known, as a product of a random variable and a size."""
-    is_quadratic: ClassVar[bool] = False
-    """Whether it is the product of its two arguments and has no linear form."""
-    is_curved: ClassVar[bool] = False
-    """Whether its linear form is some of its tangents, and so lies below it."""
-    rising: ClassVar[bool] = False
-    """Whether the target never falls as an argument rises."""
-    bilinear: ClassVar[bool] = False
-    """Whether the target is the product of two arguments."""
-
-    @abstractmethod
-    def bounds(self, range_of: Callable[[Affine], Range]) -> Range:
-        """The values that the target can take, given those of the arguments."""
-
-    @abstractmethod
-    def monotonicity(self, down: Bools, up: Bools, declared: Range) -> Iterator[Direction]:
-        """Each argument's direction, given the target's and the declared bounds of all columns."""
-
-    @property
-    def domain(self) -> tuple[Affine, ...]:
-        """What must be at most zero for it to have a value. This holds even if nothing uses the value."""
-        return ()
-
-    def part(self, positions: Ints, axes: Axes) -> Self:
-        """Some of its elements."""
-        part = self.with_arguments(lambda argument: argument.take(positions, axes))
-        return part.with_target(self.target[positions])
-
-    def with_target(self, target: Ints) -> Self:
-        return cast(Self, replace(cast(Any, self), target=target))
-
-
-class Function(Definition):
-    """A definition whose target at a point follows from that point alone, element by element."""
-
-    @abstractmethod
-    def evaluate(self, points: Floats) -> Floats: ...
-
-    @abstractmethod
-    def magnitudes(self, typical: Callable[[Affine], float]) -> Magnitudes: ...
-
-    @abstractmethod
-    def in_units(self, restate: Restate, target: Floats, own: float) -> Self: ...
-
-    @abstractmethod
-    def text(self, arguments: list[str], element: int) -> str: ...
-
-
 Measure: TypeAlias = Literal["expectation", "worst", "cvar", "value_at_risk", "shortfall", "probability"]
 
 
@@ -241,23 +158,6 @@ class Risk(Definition):
             yield self.lipschitz, True, False
 
 
-class Condition(Construct):
-    """A relation between two arguments. Where it holds, it still holds if either of them falls."""
-
-    name: str
-    level: int
-
-    @abstractmethod
-    def violation(self, points: Floats, excess: Callable[[Affine], Floats]) -> Floats:
-        """By how much each element fails at each point. `excess` gives how far an array is above zero."""
-
-    @abstractmethod
-    def in_units(self, restate: Restate, first: float, second: float) -> Self: ...
-
-    @abstractmethod
-    def text(self, first: str, second: str) -> str: ...
-
-
 @dataclass(frozen=True, eq=False)
 class Level:
     """A level. Each member of an indexed lower level is one, named like `site[2]`.
@@ -287,49 +187,6 @@ class Expression:
     kind: Literal["let", "account"] = "let"
     contributions: tuple[tuple[str, Affine], ...] = ()
     """For an account: what each instance or level adds, over the account's axes. They sum to `body`."""
-
-
-@dataclass(frozen=True, eq=False)
-class Time:
-    """The time axis. `weights` has an entry for each period, or one entry where there are no periods.
-
-    `durations` has the hours of each step, which are the same in every period.
-    """
-
-    axis: Axis
-    durations: Floats
-    periods: Axis | None
-    weights: Floats
-
-    @property
-    def is_even(self) -> bool:
-        return bool((self.durations == self.durations[0]).all())
-
-    @property
-    def step(self) -> float:
-        """The hours of a step; their mean, if they are uneven."""
-        return float(self.durations[0] if self.is_even else self.durations.mean())
-
-    @property
-    def hours(self) -> Floats:
-        """`weight * dt`, with a row for each period and a column for each step."""
-        return np.outer(self.weights, self.durations)
-
-    def hours_of(self, axes: Axes) -> Floats | None:
-        """`weight * dt` for each element of an array; None if it runs over neither steps nor periods."""
-        names = [axis.name for axis in axes]
-        sets = [each for each in (self.periods, self.axis) if each and each.name in names]
-        if not sets:
-            return None
-        hours = self.hours if self.axis in sets else self.weights[:, None]
-        # A row that is stated once for all periods binds in them all.
-        hours = hours if self.periods in sets else hours.sum(axis=0, keepdims=True)
-        index: list[Ints | int] = [0, 0]
-        for each in sets:
-            place, order = names.index(each.name), {member: n for n, member in enumerate(each.members)}
-            positions = np.array([order[member] for member in axes[place].members], np.int64)
-            index[each is self.axis] = positions.reshape([-1 if n == place else 1 for n in range(len(axes))])
-        return np.broadcast_to(hours[index[0], index[1]], shape_of(axes)).ravel()
 
 
 @dataclass(frozen=True, eq=False)
