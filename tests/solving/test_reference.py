@@ -27,14 +27,15 @@ def changed(reference, tmp_path):
 
 
 def loader(folder, tmp_path):
+    shutil.copy(folder / "parts.hes", tmp_path)
+    (tmp_path / "data").symlink_to(folder / "data")
+
     def load(name, change=(), **params):
         text = (folder / f"{name}.hes").read_text()
         for old, new in zip(change[::2], change[1::2], strict=True):
             assert old in text
             text = text.replace(old, new)
         (tmp_path / "model.hes").write_text(text)
-        shutil.copy(folder / "parts.hes", tmp_path)
-        (tmp_path / "data").symlink_to(folder / "data")
         return hesc.load(tmp_path / "model.hes", **params)
 
     return load
@@ -83,7 +84,16 @@ def test_reference_values_by_the_lipschitz_bound(changed, name, change, params, 
     assert result.objective == pytest.approx(expected, rel=2e-6)
 
 
-def test_the_robust_microgrid_is_proven_optimal_with_no_assumption(changed):
+def test_the_robust_models_need_no_assumption(changed):
+    capped = changed("microgrid", ("shed[time] >= 0", "shed[time] in 0..load"), radius=0.02).solve(gap=1e-6)
+    assert (capped.status, capped.assumptions) == ("optimal", [])
+    assert capped.objective == pytest.approx(92.218859, rel=2e-6)
+
+    plant = changed("remote_plant", (", lipschitz = 1 - allowed_curtailment", ""), radius=0.005)
+    undeclared = plant.solve(gap=1e-8, worst_case="lipschitz")
+    assert undeclared.assumptions == []
+    assert undeclared.objective == pytest.approx(15.426472, rel=1e-6)
+
     result = changed("microgrid", radius=0.02).solve(gap=1e-6)
     assert (result.status, result.assumptions) == ("optimal", [])
     assert result.objective == pytest.approx(92.218859, rel=1e-6)
