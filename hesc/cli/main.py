@@ -12,7 +12,7 @@ from hesc.errors import HescError
 def main() -> None:
     # The arrays here are small or sparse, and idle BLAS threads only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make many objects and no garbage. Searching them, now and at exit, costs a tenth of a second.
+    # Imports make many objects and no garbage, so searching them, now and at exit, is wasted.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
