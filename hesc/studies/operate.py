@@ -11,7 +11,6 @@ from hesc.backends.methods.answer import Answer
 from hesc.backends.methods.subproblem import SubproblemFailed
 from hesc.backends.solution import Solution
 from hesc.backends.solvers.guarded import solve_program
-from hesc.compiler.affine_losses import affine_event
 from hesc.compiler.analysis import (
     dependencies,
     level_expressions,
@@ -70,7 +69,7 @@ def stated_risks(
     for risk in risks:
         column, side = int(risk.target[0]), monotonicity.side(risk)
         if leaves_samples(risk):
-            values[column], assumed = _off_samples(problem, solution, risk, side, options)
+            values[column], assumed = _off_samples(problem, solution, units, risk, side, options)
             assumptions += assumed
         else:
             values[column] = RiskValues(problem, solution, units, risk, side).on_samples()
@@ -78,27 +77,22 @@ def stated_risks(
 
 
 def _off_samples(
-    problem: Problem, solution: Solution, risk: Risk, side: float, options: Options
+    problem: Problem, solution: Solution, units: Floats, risk: Risk, side: float, options: Options
 ) -> tuple[float, list[str]]:
     if risk.measure == "probability":
-        return _least_probability(problem, solution, risk, options)
+        return _least_probability(problem, solution, units, risk, options)
     answer = _pipeline(risk_alone(problem, risk, side, solution.point), options).solve()
     unproven = [f"the `{risk.measure}` at {risk.origin.span} is a safe bound"] * (answer.status == "feasible")
     return np.nan if answer.solution is None else side * answer.objective, [*answer.assumptions, *unproven]
 
 
 def _least_probability(
-    problem: Problem, solution: Solution, risk: Risk, options: Options
+    problem: Problem, solution: Solution, units: Floats, risk: Risk, options: Options
 ) -> tuple[float, list[str]]:
     if has_closed_form(risk):
-        return ClosedRisks(problem, units_of(problem)).value(risk, 1.0, solution.point), []
-    samples = risk.over.samples
-    if (
-        (event := affine_event(problem, risk)) is not None
-        and samples is not None
-        and samples in solution.runs
-    ):
-        return least_probability(problem, risk, event, solution.runs[samples], units_of(problem)), []
+        return ClosedRisks(problem, units).value(risk, 1.0, solution.point), []
+    if (least := least_probability(problem, risk, solution, units)) is not None:
+        return least, []
     if risk.over.region is None:
         return np.nan, []
     # Over a region, an event is either certain or fails at a point that may take all the mass.

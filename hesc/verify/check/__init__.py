@@ -13,7 +13,7 @@ import numpy as np
 
 from hesc.backends.settings import Settings
 from hesc.backends.solution import Solution
-from hesc.compiler.affine_losses import affine_event, affine_losses
+from hesc.compiler.affine_losses import affine_losses
 from hesc.compiler.analysis import dependencies, evaluate_definitions, monotonicity_of, random_columns
 from hesc.compiler.arrays import Bools, Floats
 from hesc.compiler.closed_forms import has_closed_form
@@ -161,15 +161,10 @@ def _settle(
         if risk in draws:
             continue
         values = RiskValues(problem, solution, claims.units, risk, monotonicity.side(risk))
-        samples = risk.over.samples
         if closed is not None and has_closed_form(risk):
             value = closed.value(risk, values.side, solution.point)
-        elif (
-            (event := affine_event(problem, risk)) is not None
-            and samples is not None
-            and samples in solution.runs
-        ):
-            value = least_probability(problem, risk, event, solution.runs[samples], claims.units)
+        elif (least := least_probability(problem, risk, solution, claims.units)) is not None:
+            value = least
         elif not leaves_samples(risk):
             value = values.on_samples()
         elif not np.isnan(value := claims.risks.get(int(risk.target[0]), np.nan)) and (

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import numpy as np
 
-from hesc.compiler.arrays import Affine, Floats
+from hesc.backends.solution import Solution
+from hesc.compiler.affine_losses import affine_event
+from hesc.compiler.arrays import Floats
 from hesc.compiler.ir import Problem, Risk
 from hesc.compiler.parametric import Expansion
 from hesc.verify.check.rows import Points
 
 
-def least_probability(
-    problem: Problem, risk: Risk, event: Affine, runs: Floats, units: Floats | None
-) -> float:
-    """The radius is spent on the samples that are nearest to failing. `runs` has the point of each."""
-    samples, expand = risk.over.samples, Expansion(problem)
-    assert samples is not None
+def least_probability(problem: Problem, risk: Risk, solution: Solution, units: Floats | None) -> float | None:
+    """The radius is spent on the samples that are nearest to failing.
+
+    None where the event is not affine, or the solution has no points for its samples.
+    """
+    event, samples = affine_event(problem, risk), risk.over.samples
+    if event is None or samples is None or samples not in solution.runs:
+        return None
+    runs, expand = solution.runs[samples], Expansion(problem)
     slopes = expand(event).given(runs[0])[:, np.searchsorted(expand.nature, samples.columns)].toarray()
     margins = Points(problem, runs, units).tolerance(event) - event.at(runs)
     if np.isnan(margins).any():
